@@ -1,0 +1,1 @@
+"""Sample redistricting plans with generalized Sequential Monte Carlo."""

@@ -1,0 +1,1 @@
+"""Statistics of plans, convergence and comparisons."""

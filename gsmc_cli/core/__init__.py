@@ -1,0 +1,1 @@
+"""The compiled kernels. No I/O happens here."""

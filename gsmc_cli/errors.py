@@ -1,0 +1,23 @@
+"""Failures that a user can mend. Each carries its exit status; anything else is a bug."""
+
+
+class GsmcError(Exception):
+    """A message for the user: what is wrong, where, and the remedy."""
+
+    exit_status = 1
+
+
+class InputError(GsmcError):
+    """A bad spec, map, ensemble folder or argument, with every fault found at once."""
+
+    exit_status = 2
+
+    def __init__(self, *faults: str) -> None:
+        super().__init__("\n".join(faults))
+        self.faults = faults
+
+
+class StalledError(GsmcError):
+    """The sampler cannot go on."""
+
+    exit_status = 3

@@ -1,0 +1,1 @@
+"""Fills an ensemble folder with runs, here or on a cluster."""

@@ -1,0 +1,1 @@
+"""One run of the SMC sampler or of a chain, over threads."""

@@ -1,0 +1,32 @@
+"""What drives a run needs to know of it, whether it is SMC or a chain."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, Protocol
+
+from numpy.typing import NDArray
+
+from gsmc_cli.ensemble.records import Plans, Step
+
+# Plain numeric arrays from which a run resumes exactly.
+Snapshot = Mapping[str, NDArray[Any]]
+# Called several times a second with the share of the step that is done. It may raise.
+Poll = Callable[[float], None]
+
+
+class Run(Protocol):
+    """A run that goes forward a step at a time."""
+
+    total_steps: int
+    steps: list[Step]
+
+    def advance(self, poll: Poll) -> list[str]:
+        """Take one step and return its warnings. After an exception the run is as it was before."""
+
+    def snapshot(self) -> Snapshot:
+        """The state after the last finished step, valid until the next one finishes."""
+
+    def new_plans(self) -> Iterator[Plans]:
+        """The plans of the step just taken, in batches: for SMC, none before the last step."""
+
+    def close(self) -> None:
+        """Stop the run's threads."""

@@ -1,0 +1,59 @@
+"""How plans are drawn. None of these settings changes the target distribution."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from gsmc_cli.spec.base import PlanSource, Section
+
+Space = Literal["graph", "forest", "linking_edge"]
+Schedule = Literal["any_valid", "district_only"]
+NonNegative = Annotated[float, Field(ge=0)]
+
+
+class SamplerSettings(Section):
+    """The `sampler` section."""
+
+    particles: int = Field(default=2000, ge=1)
+    """Plans in each run (N)."""
+    runs: int = Field(default=4, ge=1)
+    """Independent runs, or chains."""
+    seed: int | None = Field(default=None, ge=0, lt=2**63)
+    """Drawn once and recorded if left out."""
+    space: Space = "graph"
+    """What a particle holds: a plan, a tree on each region, or those trees and their links."""
+    schedule: Schedule = "any_valid"
+    """Whether a split may make any two regions, or must cut off a district."""
+    mcmc_accepts: NonNegative | Literal["auto"] = "auto"
+    """Expected accepted merge-split moves per plan after each split; 0 turns them off."""
+    cut_rule: Literal["uniform", "deviation"] = "uniform"
+    """How a tree's balanced cuts are weighted: equally, or by exp(-cut_alpha * deviation)."""
+    cut_alpha: float = 100.0
+    """The α of the `deviation` cut rule."""
+    phi_exponent: float = Field(default=1.0, ge=0, le=10)
+    """A region is chosen for splitting in proportion to its seats to this power (φ)."""
+    k: NonNegative | Literal["auto"] = "auto"
+    """Graph space keeps a tree of b balanced cuts with probability min(1, b / k)."""
+    look_ahead: bool = True
+    """Steer unfinished regions toward the middle of their population range."""
+    trees_per_move: int = Field(default=20, ge=1)
+    """Trees that a merge-split move may draw in search of a balanced cut."""
+    weights: Literal["optimal", "simple"] = "optimal"
+    """`simple` gives the original SMC's weights, and needs `schedule: district_only`."""
+    unbiased_z: bool = False
+    """Estimate the normalising constant without bias, at the cost of a pilot run."""
+    max_tries: int = Field(default=1_000_000, ge=1)
+    """Tries per plan found after which a split counts as stalled."""
+
+
+class ChainSettings(Section):
+    """The `chain` section, read by `gsmc chain` alone."""
+
+    draws: int = Field(default=1000, ge=1)
+    """Plans kept from each chain."""
+    thin: int = Field(default=10, ge=1)
+    """Expected merge-split proposals from one kept plan to the next."""
+    warmup: int = Field(default=1000, ge=0)
+    """Expected proposals before the first plan is kept."""
+    start: PlanSource | None = None
+    """The plan that every chain starts from; by default each draws its own with gSMC."""

@@ -1,0 +1,315 @@
+"""The terms of J. A class here is all that the spec and the sampler need of a new term."""
+
+import math
+import sys
+from collections.abc import Sequence
+from functools import reduce
+from operator import or_
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
+
+from pydantic import Field
+
+from gsmc_cli.spec.base import PlanSource, Section
+from gsmc_cli.spec.term_kinds import DistrictTerm, Measure, Overlaps, SplitTerm, Term, Total
+
+Share = Annotated[float, Field(ge=0, le=1)]
+# A share this close to a threshold or a tie is on it, whatever order its totals were summed in.
+SHARE_SLACK = 1e-12
+
+
+class Splits(SplitTerm):
+    type: Literal["splits"]
+
+    def describe(self) -> str:
+        return f"the number of {self.by} units that touch two or more districts"
+
+    @staticmethod
+    def score(touches: int) -> float:
+        return float(touches >= 2)
+
+
+class Multisplits(SplitTerm):
+    type: Literal["multisplits"]
+
+    def describe(self) -> str:
+        return f"the number of {self.by} units that touch three or more districts"
+
+    @staticmethod
+    def score(touches: int) -> float:
+        return float(touches >= 3)
+
+
+class TotalSplits(SplitTerm):
+    type: Literal["total_splits"]
+    pieces: bool = False
+    """Count connected pieces, as the paper does, in place of districts touched."""
+
+    def describe(self) -> str:
+        counted = "connected pieces" if self.pieces else "districts touched"
+        return f"the total splits of {self.by} units ({counted}, less one for each unit)"
+
+    def counts_pieces(self) -> bool:
+        return self.pieces
+
+    @staticmethod
+    def score(touches: int) -> float:
+        return float(max(touches - 1, 0))
+
+
+class CutEdges(DistrictTerm):
+    type: Literal["cut_edges"]
+    grows: ClassVar[bool] = True
+
+    def describe(self) -> str:
+        return "the number of edges between districts"
+
+    def totals(self) -> Sequence[Total]:
+        return [Measure.BOUNDARY_EDGES]
+
+    @staticmethod
+    def score(totals: list[float], parameters: list[float], seats: int, districts: int) -> float:
+        return totals[0] / 2
+
+
+class PolsbyPopper(DistrictTerm):
+    type: Literal["polsby_popper"]
+    typical_change: ClassVar[float] = 0.1
+    # Areas and perimeters may be the user's own columns, which need not fit any real shape.
+    lowest: ClassVar[float] = -math.inf
+    highest: ClassVar[float] = 1.0
+
+    def describe(self) -> str:
+        return "the sum over districts of one less the Polsby-Popper compactness"
+
+    def totals(self) -> Sequence[Total]:
+        return [Measure.AREA, Measure.PERIMETER]
+
+    @staticmethod
+    def score(totals: list[float], parameters: list[float], seats: int, districts: int) -> float:
+        compactness = 4 * math.pi * totals[0] / totals[1] ** 2 if totals[1] > 0 else 0.0
+        usual = 0.25
+        return districts - compactness - usual * (districts - 1)
+
+
+class PopulationDeviation(DistrictTerm):
+    type: Literal["population_deviation"]
+    typical_change: ClassVar[float] = 1e-3
+
+    def describe(self) -> str:
+        return "the sum of squared relative deviations from the ideal population per seat"
+
+    def totals(self) -> Sequence[Total]:
+        return [Measure.POPULATION]
+
+    @staticmethod
+    def score(totals: list[float], parameters: list[float], seats: int, districts: int) -> float:
+        return districts * (totals[0] / seats - 1) ** 2
+
+
+class _GroupTerm(DistrictTerm):
+    count: str
+    """The column that counts the group."""
+    total: str
+    """The column of which the group is a share."""
+    targets: tuple[Share, ...] = Field(min_length=1)
+    typical_change: ClassVar[float] = 0.2
+
+    def totals(self) -> Sequence[Total]:
+        return [self.count, self.total]
+
+    def _share(self) -> str:
+        return f"a district's {self.count} / {self.total}"
+
+    def _targets(self) -> str:
+        return ", ".join(f"{target:g}" for target in self.targets)
+
+
+def _hinge(totals: list[float], parameters: list[float], seats: int, districts: int) -> float:
+    """`parameters` is a sign, then the targets in rising order: a tie goes to the lower."""
+    share = totals[0] / totals[1] if totals[1] != 0 else 0.0
+    nearest = parameters[1]
+    for i in range(2, len(parameters)):
+        if abs(parameters[i] - share) < abs(nearest - share) - SHARE_SLACK:
+            nearest = parameters[i]
+    gap = parameters[0] * (nearest - share)
+    return districts * math.sqrt(gap) if gap > SHARE_SLACK else 0.0
+
+
+class GroupHinge(_GroupTerm):
+    type: Literal["group_hinge"]
+    score = staticmethod(_hinge)
+
+    def describe(self) -> str:
+        return f"how far {self._share()} falls short of the nearest of {self._targets()}"
+
+    def parameters(self) -> Sequence[float]:
+        return [1.0, *sorted(self.targets)]
+
+
+class GroupInverseHinge(_GroupTerm):
+    type: Literal["group_inverse_hinge"]
+    score = staticmethod(_hinge)
+
+    def describe(self) -> str:
+        return f"how far {self._share()} exceeds the nearest of {self._targets()}"
+
+    def parameters(self) -> Sequence[float]:
+        return [-1.0, *sorted(self.targets)]
+
+
+class GroupPower(_GroupTerm):
+    type: Literal["group_power"]
+    targets: tuple[Share, Share]
+    power: float = Field(default=1.0, gt=0)
+    typical_change: ClassVar[float] = 0.05
+
+    def describe(self) -> str:
+        return f"how far {self._share()} lies from both of {self._targets()}"
+
+    def parameters(self) -> Sequence[float]:
+        return [*self.targets, self.power]
+
+    @staticmethod
+    def score(totals: list[float], parameters: list[float], seats: int, districts: int) -> float:
+        share = totals[0] / totals[1] if totals[1] != 0 else 0.0
+        distance = abs(share - parameters[0]) * abs(share - parameters[1])
+        return districts * math.pow(distance, parameters[2])
+
+
+class LeastShare(Section):
+    count: str
+    total: str
+    at_least: Share
+
+
+class GroupDistricts(DistrictTerm):
+    type: Literal["group_districts"]
+    shares: tuple[LeastShare, ...] = Field(min_length=1)
+    highest: ClassVar[float] = 1.0
+
+    def describe(self) -> str:
+        tests = " and ".join(f"{s.count} / {s.total} ≥ {s.at_least:g}" for s in self.shares)
+        return f"the number of districts with {tests}"
+
+    def totals(self) -> Sequence[Total]:
+        return [column for share in self.shares for column in (share.count, share.total)]
+
+    def parameters(self) -> Sequence[float]:
+        return [share.at_least for share in self.shares]
+
+    @staticmethod
+    def score(totals: list[float], parameters: list[float], seats: int, districts: int) -> float:
+        for i in range(len(parameters)):
+            share = totals[2 * i] / totals[2 * i + 1] if totals[2 * i + 1] != 0 else 0.0
+            if share < parameters[i] - SHARE_SLACK:
+                return 0.0
+        return districts
+
+
+class Competitiveness(DistrictTerm):
+    type: Literal["competitiveness"]
+    votes: tuple[str, str]
+    typical_change: ClassVar[float] = 0.05
+
+    def describe(self) -> str:
+        return f"the summed distance from an even split of {self.votes[0]} and {self.votes[1]}"
+
+    def totals(self) -> Sequence[Total]:
+        return self.votes
+
+    @staticmethod
+    def score(totals: list[float], parameters: list[float], seats: int, districts: int) -> float:
+        votes = totals[0] + totals[1]
+        return districts * abs((totals[0] / votes if votes != 0 else 0.0) - 0.5)
+
+
+class Incumbency(DistrictTerm):
+    type: Literal["incumbency"]
+    count: str
+    """The column that counts incumbents."""
+    grows: ClassVar[bool] = True
+
+    def describe(self) -> str:
+        return f"the number of incumbents ({self.count}) beyond their district's seats"
+
+    def totals(self) -> Sequence[Total]:
+        return [self.count]
+
+    @staticmethod
+    def score(totals: list[float], parameters: list[float], seats: int, districts: int) -> float:
+        return max(0.0, totals[0] - seats)
+
+
+class StatusQuo(DistrictTerm):
+    type: Literal["status_quo"]
+    plan: PlanSource
+    typical_change: ClassVar[float] = 0.1
+
+    def describe(self) -> str:
+        name = self.plan if isinstance(self.plan, str) else self.plan.file
+        return f"the variation of information from the plan {name}, by population, in nats"
+
+    def totals(self) -> Sequence[Total]:
+        return [Overlaps(self.plan)]
+
+    @staticmethod
+    def score(totals: list[float], parameters: list[float], seats: int, districts: int) -> float:
+        share = 0.0
+        information = 0.0
+        for j in range(0, len(totals), 2):
+            if totals[j] > 0:
+                share += totals[j]
+                information += totals[j + 1] - 2 * totals[j] * math.log(totals[j])
+        if share == 0:
+            return 0.0
+        # A region made of whole districts of that plan scores about nothing.
+        return max(0.0, information + share * math.log(share / districts))
+
+
+class DistrictsOfSize(DistrictTerm):
+    type: Literal["districts_of_size"]
+    size: int = Field(ge=1)
+    highest: ClassVar[float] = 1.0
+
+    def describe(self) -> str:
+        return f"the number of districts with {self.size} seats"
+
+    def totals(self) -> Sequence[Total]:
+        return []
+
+    def parameters(self) -> Sequence[float]:
+        return [self.size]
+
+    @staticmethod
+    def score(totals: list[float], parameters: list[float], seats: int, districts: int) -> float:
+        return max(0.0, districts - abs(seats - districts * parameters[0]))
+
+
+class Custom(DistrictTerm):
+    """The user's own `function(seats, totals)`, with `totals` in the order of `columns`."""
+
+    type: Literal["custom"]
+    function: str = Field(pattern=r"^.+\.py:[A-Za-z_]\w*$")
+    """`file.py:name`. It runs only with --allow-code."""
+    columns: tuple[str, ...] = ()
+    lowest: ClassVar[float] = -math.inf
+
+    def describe(self) -> str:
+        return f"the sum over districts of the user's function {self.function}"
+
+    def totals(self) -> Sequence[Total]:
+        return self.columns
+
+
+TERM_CLASSES: tuple[type[Term], ...] = tuple(
+    cls
+    for cls in list(vars(sys.modules[__name__]).values())
+    if isinstance(cls, type)
+    and issubclass(cls, Term)
+    and cls.model_fields["type"].annotation != str  # noqa: E721
+)
+
+if TYPE_CHECKING:
+    AnyTerm = Term
+else:
+    AnyTerm = Annotated[reduce(or_, TERM_CLASSES), Field(discriminator="type")]

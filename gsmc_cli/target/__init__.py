@@ -1,0 +1,1 @@
+"""What is to be sampled: a spec applied to a map."""

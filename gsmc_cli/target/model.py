@@ -1,0 +1,78 @@
+"""The target distribution π as plain data, which the sampler, the enumerator and the audit read."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+from gsmc_cli.arrays import Floats, Ints
+from gsmc_cli.maps.model import Map
+from gsmc_cli.spec.term_kinds import Term
+
+CustomScore = Callable[[int, Floats], float]
+
+
+@dataclass(frozen=True, eq=False)
+class Balance:
+    """Populations and their bounds as whole numbers, so that every comparison is exact."""
+
+    # Of each unit of the map, in 1 / `scale` of a person. The total is below 2**52.
+    population: Ints
+    scale: int
+    # P⁻ and P⁺, in people per seat.
+    per_seat: tuple[Fraction, Fraction]
+    # Indexed by seats, from 0 to S: the least and most scaled population allowed, inclusive.
+    lower: Ints
+    upper: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """Units that are drawn together: the whole map, one of `parts`, or what `fixed` leaves."""
+
+    name: str
+    # Rows of the map, rising. Only what `fixed` leaves may be in several connected pieces.
+    units: Ints
+    # The districts to draw (D), their seats (S), and the seats of one district (d⁻, d⁺).
+    districts: int
+    seats: int
+    min_seats: int
+    max_seats: int
+    # Shape (levels, len(units)), coarsest first: each unit's administrative piece, from 0. Pieces
+    # are connected within the part, nest, and never divide a merged group.
+    hierarchy: Ints
+    # The columns that those levels come from.
+    hierarchy_columns: tuple[str, ...]
+    # Keyed by the column of `plans/` that holds the score. Terms see the part's districts and the
+    # fixed ones as a map of their own, except that a perimeter and the ideal population per seat
+    # are those of the whole map.
+    terms: Mapping[str, Term]
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """π(plan) ∝ exp(−J) Π τ(district)^ρ over balanced, contiguous, hierarchical plans.
+
+    The product runs over the districts that are drawn. τ counts hierarchical spanning trees after
+    each merged group is contracted to one vertex, with parallel edges kept. A plan numbers the
+    fixed districts first, then each part's in turn.
+    """
+
+    map: Map
+    balance: Balance
+    rho: float
+    parts: tuple[Part, ...]
+    # Of each unit, from 0: units with the same number stay in one district. Groups are connected.
+    groups: Ints
+    # Of each unit: its fixed district, from 1, or 0 where it is drawn. Then those districts' seats.
+    fixed: Ints
+    fixed_seats: Ints
+    # By score column. Empty unless the user allowed code to run.
+    custom_scores: Mapping[str, CustomScore] = field(default_factory=dict)
+
+    @property
+    def districts(self) -> int:
+        return len(self.fixed_seats) + sum(part.districts for part in self.parts)
+
+    @property
+    def seats(self) -> int:
+        return int(self.fixed_seats.sum()) + sum(part.seats for part in self.parts)
