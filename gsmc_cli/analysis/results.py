@@ -1,0 +1,287 @@
+"""All that `gsmc diagnose` finds out about an ensemble, as plain data for the report to show.
+
+A number that cannot be known is NaN. Text may hold users' names, so escape it wherever it is shown.
+"""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from gsmc_cli.arrays import Floats, Ints
+
+# An ensemble has converged when no R-hat is above this.
+RHAT_LIMIT = 1.05
+
+Topic = Literal["population", "compactness", "splits", "sizes", "groups", "elections", "terms"]
+# A `share` is a fraction, best shown as a percentage.
+Scale = Literal["count", "share", "number"]
+
+
+@dataclass(frozen=True)
+class Statistic:
+    """What is measured of each plan, or of each district."""
+
+    # Its column in the tables of statistics. Unique among those of plans, or those of districts.
+    name: str
+    title: str
+    topic: Topic
+    scale: Scale
+    # A sentence or two, which state the sign where there is one.
+    definition: str
+    # The parties that a higher and a lower value favour, by their vote columns.
+    favours: tuple[str, str] | None = None
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """How fast an estimate moves with rho or with a term's strength, near its present value."""
+
+    # The `name` of a Parameter.
+    parameter: str
+    # The change in the estimate for each unit added to the parameter.
+    slope: float
+    slope_error: float
+    # Between the statistic and log τ, or the term's score.
+    correlation: float
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A number of the target to which estimates may be sensitive."""
+
+    # `rho`, or the column of a term's score.
+    name: str
+    title: str
+    value: float
+    # The change that moves the log weights by one standard deviation. Slopes hold well within it.
+    reach: float
+    # How many plans its slopes rest on.
+    plans: int
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Where a reference plan's value falls. Errors are Monte Carlo standard errors across runs."""
+
+    reference: str
+    value: float
+    # From 0 to 100: the weight of plans below the value, and half of those that equal it.
+    percentile: float
+    percentile_error: float
+    # The weight of plans with at most, and at least, the value: the one-sided p-values.
+    at_most: float
+    at_least: float
+    # Twice the smaller of those, up to 1. It is 0 where no sampled plan is as extreme.
+    p_value: float
+    p_value_error: float
+    # The party that does better under the reference plan than under the median sampled plan.
+    favours: str | None
+    # Of `percentile`.
+    sensitivities: tuple[Sensitivity, ...]
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The weighted distribution of one number over the ensemble."""
+
+    mean: float
+    mean_error: float
+    sd: float
+    minimum: float
+    q025: float
+    q25: float
+    median: float
+    q75: float
+    q975: float
+    maximum: float
+    # Infinite where the runs differ and none varies within itself.
+    rhat: float
+    # Why `rhat` is NaN, as a clause: "it never varies".
+    rhat_missing: str | None
+    # One for each reference plan with which this number can be compared.
+    comparisons: tuple[Comparison, ...]
+    # Of `mean`.
+    sensitivities: tuple[Sensitivity, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Histogram:
+    """The weight in each bin, which sums to 1. The bins of a count are centred on whole numbers."""
+
+    edges: Floats
+    weight: Floats
+
+
+@dataclass(frozen=True)
+class PlanStatistic:
+    statistic: Statistic
+    estimate: Estimate
+    histogram: Histogram
+
+
+@dataclass(frozen=True)
+class DistrictStatistic:
+    statistic: Statistic
+    # Each plan's districts are ranked by this statistic, lowest first.
+    ranks: tuple[Estimate, ...]
+
+
+@dataclass(frozen=True)
+class Rhat:
+    """The R-hat of a plan statistic, or of one rank (from 1) of a district statistic."""
+
+    statistic: str
+    rank: int | None
+    # With the rank in words, where there is one.
+    title: str
+    rhat: float
+    missing: str | None
+
+
+@dataclass(frozen=True, eq=False)
+class Reference:
+    """A plan that the ensemble is compared with."""
+
+    name: str
+    # Each unit's district, from 1, or 0 where the plan leaves it out; then each district's label.
+    assignment: Ints
+    labels: tuple[str, ...]
+    # How it departs from the rules of the target, and which comparisons are left out, in sentences.
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Example:
+    """A sampled plan, drawn by weight."""
+
+    run: int
+    draw: int
+    # Each unit's district, from 1.
+    assignment: Ints
+    seats: Ints
+
+
+@dataclass(frozen=True)
+class Check:
+    """One rule, rechecked on every stored plan."""
+
+    name: str
+    # What holds of a plan that passes: "every district is contiguous".
+    title: str
+    failures: int
+    # The first few failures, each with its run and draw.
+    examples: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Audit:
+    plans: int
+    checks: tuple[Check, ...]
+    # A message for each damaged or foreign run file. These runs are left out of every figure.
+    bad_files: tuple[str, ...]
+
+    @property
+    def passed(self) -> bool:
+        return not self.bad_files and not any(check.failures for check in self.checks)
+
+
+@dataclass(frozen=True)
+class StepSummary:
+    """One split, or one stretch of the chains, as a mean over the runs."""
+
+    # From 1.
+    step: int
+    part: str
+    regions: int
+    # Shares of the particles, NaN in a chain. `least_ess_share` is that of the worst run.
+    ess_share: float
+    least_ess_share: float
+    unique_parents_share: float
+    # The share of tries that gave a valid split, NaN in a chain.
+    acceptance: float
+    # Merge-split moves for each plan, and the share accepted.
+    moves_proposed: float
+    moves_accepted: float
+    move_acceptance: float
+    cpu_seconds: float
+
+
+@dataclass(frozen=True)
+class RunSummary:
+    run: int
+    plans: int
+    # (Σw)² / Σw² of the final weights.
+    ess: float
+    unique_plans: int
+    unique_districts: int
+    log_z: float
+    cpu_seconds: float
+
+
+@dataclass(frozen=True)
+class Diversity:
+    """How much the plans differ, whatever the numbers of their districts."""
+
+    unique_plans: int
+    unique_districts: int
+    # The variation of information, by population and in nats, between pairs of plans drawn by
+    # weight from one run, and from two. In a good sample the two are alike.
+    distance_within_runs: float
+    distance_between_runs: float
+    # The middle 80% of the distances within runs.
+    distance_range: tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    # None where it cannot be known.
+    converged: bool | None
+    # A few words, then a sentence or two. Both take the audit into account.
+    headline: str
+    explanation: str
+    rhat_max: float
+    rhat_q99: float
+    # The highest R-hats, highest first.
+    worst: tuple[Rhat, ...]
+    # What to do next in words, and the whole shell command that does it. None if all is well.
+    advice: str | None
+    next_step: str | None
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """An ensemble with at least one run that could be read."""
+
+    path: Path
+    kind: Literal["smc", "chain"]
+    # The target in plain words, a sentence an entry.
+    target: tuple[str, ...]
+    # The spec as YAML, with the `analysis` section that was used.
+    spec: str
+    verdict: Verdict
+    audit: Audit
+    # The runs that are pooled, each with equal weight, and those not yet finished.
+    runs: tuple[RunSummary, ...]
+    missing_runs: tuple[int, ...]
+    # The log of the target's normalising constant, NaN for chains.
+    log_z: float
+    log_z_error: float
+    steps: tuple[StepSummary, ...]
+    diversity: Diversity
+    plan_statistics: tuple[PlanStatistic, ...]
+    district_statistics: tuple[DistrictStatistic, ...]
+    # Of every plan statistic and every rank of every district statistic.
+    rhats: tuple[Rhat, ...]
+    references: tuple[Reference, ...]
+    parameters: tuple[Parameter, ...]
+    examples: tuple[Example, ...]
+    # What is left out or assumed, and why, in sentences.
+    notes: tuple[str, ...]
+
+    @property
+    def plans(self) -> int:
+        return sum(run.plans for run in self.runs)
+
+    @property
+    def failed(self) -> bool:
+        return self.verdict.converged is False or not self.audit.passed

@@ -1,0 +1,57 @@
+"""Weighted samples of one number from several runs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from gsmc_cli.arrays import Floats, Ints
+
+# Sums of weights this close are equal.
+_WEIGHT_SLACK = 1e-11
+
+
+class Runs:
+    """The weights of several runs, laid end to end. Each run counts equally in the pool."""
+
+    def __init__(self, weights: Sequence[Floats]) -> None:
+        self.sizes = np.array([len(run) for run in weights])
+        self.starts = np.cumsum(self.sizes) - self.sizes
+        # Sums to 1 in each run.
+        self.weight: Floats = np.concatenate([run / run.sum() for run in weights])
+        self.pooled: Floats = self.weight / len(weights)
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    def means(self, values: Floats) -> Floats:
+        """Each run's weighted mean."""
+        return np.add.reduceat(self.weight * values, self.starts)
+
+
+@dataclass(frozen=True, eq=False)
+class Distribution:
+    """The distinct values of a sample, rising, and the weight of each."""
+
+    values: Floats
+    weight: Floats
+    # Of each draw: its place in `values`.
+    place: Ints
+
+    @classmethod
+    def of(cls, values: Floats, weight: Floats) -> Self:
+        distinct, place = np.unique(values, return_inverse=True)
+        return cls(distinct, np.bincount(place, weight), place)
+
+    def quantiles(self, shares: Sequence[float]) -> Floats:
+        """The inverse of the distribution function, or the middle of the gap where it is flat."""
+        cumulative, last = np.cumsum(self.weight), len(self.values) - 1
+        low = np.searchsorted(cumulative, np.subtract(shares, _WEIGHT_SLACK))
+        high = np.searchsorted(cumulative, np.add(shares, _WEIGHT_SLACK))
+        return (self.values[np.minimum(low, last)] + self.values[np.minimum(high, last)]) / 2
+
+
+def standard_error(by_run: Floats) -> float:
+    """Of the mean of independent runs' estimates. NaN with one run."""
+    return float(by_run.std(ddof=1) / np.sqrt(len(by_run))) if len(by_run) > 1 else np.nan
