@@ -1,9 +1,75 @@
-"""The `gsmc` command."""
+"""The `gsmc` command: its subcommands, and how failures become exit statuses."""
+
+import os
+import sys
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
-app = typer.Typer(add_completion=False, no_args_is_help=True)
+from gsmc_cli.cli.console import note
+from gsmc_cli.errors import GsmcError, InputError
+
+# The sampler has its own threads, and a BLAS pool in each would crowd the job's CPUs.
+_BLAS_THREADS = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
+
+
+class _Commands(TyperGroup):
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            try:
+                return super().invoke(ctx)
+            finally:
+                sys.stdout.flush()
+        except GsmcError as error:
+            for fault in error.faults if isinstance(error, InputError) else [str(error)]:
+                note(f"error: {fault}")
+            raise typer.Exit(error.exit_status) from None
+        except BrokenPipeError:
+            # The reader has all it wants. Python flushes once more on leaving, and must not fail.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            raise typer.Exit(0) from None
+
+
+app = typer.Typer(
+    cls=_Commands,
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 100},
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"gsmc {version('gsmc')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _gsmc(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version."),
+    ] = False,
+) -> None:
+    """Sample redistricting plans with generalized Sequential Monte Carlo."""
+
+
+# In the order of an analysis, which is the order that --help lists them in.
+# app.command()(name) registers the function `name` of cli/name.py.
 
 
 def main() -> None:
-    app()
+    # No command imports NumPy before it is called, so these are in time.
+    for name in _BLAS_THREADS:
+        os.environ.setdefault(name, "1")
+    app(prog_name="gsmc")
