@@ -1,0 +1,111 @@
+"""How a spec and a map differ from those that an ensemble's plans were drawn from."""
+
+import json
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from gsmc_cli.ensemble.manifest import Kind
+from gsmc_cli.ensemble.map_files import units_table
+from gsmc_cli.ensemble.portable import change_paths
+from gsmc_cli.maps.model import Map
+from gsmc_cli.spec.models import Spec
+
+_EXAMPLES = 3
+
+
+def settled_keys(spec: Spec, kind: Kind) -> dict[str, Any]:
+    """The part of a spec that cannot change once plans are drawn from it."""
+    data = spec.model_dump(mode="json", exclude_none=True, exclude={"analysis", "output"})
+    del data["sampler"]["runs"]
+    if kind != "chain":
+        del data["chain"]
+    return data
+
+
+def _leaves(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
+    if isinstance(value, list) and any(isinstance(item, dict) for item in value):
+        value = dict(enumerate(value))
+    if isinstance(value, dict):
+        for name, item in value.items():
+            yield from _leaves(item, f"{key}.{name}".lstrip("."))
+    elif value != []:
+        yield key, value
+
+
+def spec_changes(stored: Spec, given: Spec, kind: Kind) -> list[str]:
+    """A line for each settled key that differs. The map's files are judged by their contents."""
+
+    def leaves(spec: Spec) -> dict[str, Any]:
+        unnamed = change_paths(spec.map, lambda key, path: "a file")
+        return dict(_leaves(settled_keys(spec.model_copy(update={"map": unnamed}), kind)))
+
+    def show(value: Any) -> str:
+        return "not set" if value is None else json.dumps(value, ensure_ascii=False)
+
+    old, new = leaves(stored), leaves(given)
+    return [
+        f"{key}: was {show(old.get(key))}, is now {show(new.get(key))}"
+        for key in old | new
+        if old.get(key) != new.get(key)
+    ]
+
+
+def _some(what: str, items: Sequence[str]) -> list[str]:
+    more = f" and {len(items) - _EXAMPLES:,} more" if len(items) > _EXAMPLES else ""
+    return [f"{what}: {', '.join(items[:_EXAMPLES])}{more}"] if items else []
+
+
+def _same(old: Any, new: Any) -> bool:
+    # A column may be read as text under one spec and as numbers under another.
+    try:
+        return bool(old == new or float(old) == float(new))
+    except (TypeError, ValueError):
+        return False
+
+
+def _column_changes(name: str, ids: list[str], old: pa.Array, new: pa.Array) -> list[str]:
+    if old.equals(new):
+        return []
+    same = _same if old.type != new.type else lambda was, now: was == now
+    changed = [
+        unit if isinstance(was or now, bytes) else f"{unit} (was {was}, is now {now})"
+        for unit, was, now in zip(ids, old.to_pylist(), new.to_pylist(), strict=True)
+        if not same(was, now)
+    ]
+    return _some(f"column {name} of the map", changed)
+
+
+def map_changes(stored: Map, given: Map, settled_plans: set[str]) -> list[str]:
+    """A line for each difference in units, edges or a column that both maps have.
+
+    A plan read from a file may change, unless its column is among `settled_plans`.
+    """
+    ids = stored.ids
+    if ids != given.ids:
+        lines = _some("units removed", sorted(set(ids) - set(given.ids)))
+        lines += _some("units added", sorted(set(given.ids) - set(ids)))
+        return lines or ["the units are in another order"]
+    lines = []
+    if not np.array_equal(stored.edges, given.edges):
+        was, now = ({(a, b) for a, b in each.edges.tolist()} for each in (stored, given))
+        for what, pairs in (("edges removed", was - now), ("edges added", now - was)):
+            lines += _some(what, [f"[{ids[a]}, {ids[b]}]" for a, b in sorted(pairs)])
+    elif not _same_borders(stored, given):
+        lines.append("the lengths of shared borders differ")
+    old, new = units_table(stored), units_table(given)
+    folded = {name.casefold(): name for name in old.column_names}
+    for name in new.column_names:
+        # A spec's name for a column is matched in any case, so `POP` may stand in for `pop`.
+        twin = name if name in old.column_names else folded.get(name.casefold())
+        if twin and (not name.startswith("plan:") or name in settled_plans):
+            lines += _column_changes(name, ids, old[twin], new[name])
+    return lines
+
+
+def _same_borders(stored: Map, given: Map) -> bool:
+    if stored.shared_perim is None or given.shared_perim is None:
+        return stored.shared_perim is given.shared_perim
+    return np.array_equal(stored.shared_perim, given.shared_perim, equal_nan=True)

@@ -1,0 +1,220 @@
+"""Making an ensemble's folder, or joining one that the same spec and map have made.
+
+Any number of processes may do so at once. The first manifest to appear settles the seed and the
+target; every process that agrees with it then writes whichever other files are missing.
+"""
+
+import hashlib
+import os
+import secrets
+import shutil
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from gsmc_cli.ensemble.changes import map_changes, settled_keys, spec_changes
+from gsmc_cli.ensemble.files import PARTIAL, storing, whole_file
+from gsmc_cli.ensemble.folder import Ensemble, is_ensemble, open_ensemble, settled_spec
+from gsmc_cli.ensemble.layout import Layout
+from gsmc_cli.ensemble.locks import locked
+from gsmc_cli.ensemble.manifest import (
+    Kind,
+    Manifest,
+    ensemble_id,
+    offer_manifest,
+    package_versions,
+    read_manifest,
+)
+from gsmc_cli.ensemble.map_files import map_digest, read_map, units_table, write_map
+from gsmc_cli.ensemble.portable import Portable, change_paths, make_portable
+from gsmc_cli.errors import InputError
+from gsmc_cli.maps.model import Map
+from gsmc_cli.spec.load import dump_spec
+from gsmc_cli.spec.models import Spec
+
+COMMANDS: dict[Kind, str] = {"smc": "sample", "chain": "chain"}
+_ELSEWHERE = "Choose another folder with --output"
+
+
+def create_ensemble(
+    path: str | Path,
+    spec: Spec,
+    map: Map,
+    kind: Kind = "smc",
+    warnings: Sequence[str] = (),
+    *,
+    keep_analysis: bool = False,
+) -> Ensemble:
+    """The ensemble at `path`, made if need be, with a seed in its spec.
+
+    One that exists takes on a changed `analysis`, new columns and a raised `sampler.runs`. Any
+    other difference is an InputError.
+    """
+    layout = Layout(Path(path))
+    given = make_portable(spec, map)
+    _refuse_foreign_folder(layout)
+    with locked(layout.work / "lock", wait=True):
+        for partial in layout.work.glob(f"*{PARTIAL}"):
+            partial.unlink(missing_ok=True)
+        if _is_abandoned(layout):
+            _clear(layout)
+        if not is_ensemble(layout.root):
+            offer_manifest(layout, _new_manifest(given, kind, warnings))
+        manifest, stored_map = _agree(layout, given, kind)
+        _store_map(layout, manifest, stored_map, given.map, keep_analysis)
+        _store_spec(layout, _with_sampler(given.spec, seed=manifest.seed), keep_analysis)
+    return open_ensemble(layout.root)
+
+
+def preview_ensemble(path: str | Path, spec: Spec, map: Map, kind: Kind) -> list[int]:
+    """The finished runs that `create_ensemble` would find, or its error. Writes nothing."""
+    layout = Layout(Path(path))
+    _refuse_foreign_folder(layout)
+    if not is_ensemble(layout.root) or _is_abandoned(layout):
+        return []
+    manifest, _ = _agree(layout, make_portable(spec, map), kind)
+    return Ensemble(layout.root, manifest, spec).runs
+
+
+def mark_stalled(ensemble: Ensemble) -> None:
+    """Let the next spec have the folder, provided that it still holds no plans by then."""
+    with suppress(OSError):
+        (ensemble.layout.work / "stalled").touch()
+
+
+def _is_abandoned(layout: Layout) -> bool:
+    # A run has a folder of its own from its start until it finishes or stalls.
+    in_use = any(layout.plans_folder.glob("*")) or any(layout.work.glob("run-*"))
+    return (layout.work / "stalled").exists() and not in_use
+
+
+def _clear(layout: Layout) -> None:
+    with storing(layout.root):
+        shutil.rmtree(layout.steps(1).parent, ignore_errors=True)
+        for file in (layout.spec, layout.units, layout.edges, layout.manifest):
+            file.unlink(missing_ok=True)
+        (layout.work / "stalled").unlink()
+
+
+def _refuse_foreign_folder(layout: Layout) -> None:
+    """Files that gsmc did not write are never overwritten."""
+    if os.path.lexists(layout.root) and not os.path.isdir(layout.root):
+        raise InputError(f"{layout.root} is not a folder.\n{_ELSEWHERE}.")
+    ours = (layout.spec, layout.units, layout.edges, layout.plans_folder, layout.steps(1).parent)
+    taken = [
+        file.name
+        for file in (*ours, layout.root / "report")
+        if os.path.lexists(file) and not (os.path.isdir(file) and not os.listdir(file))
+    ]
+    # The manifest is written first, so it is looked for last.
+    if taken and not is_ensemble(layout.root):
+        raise InputError(
+            f"{layout.root} holds {', '.join(taken)} but no manifest.json, so it is not an "
+            f"ensemble, and sampling would overwrite its files.\n{_ELSEWHERE}."
+        )
+    if is_ensemble(layout.root):
+        read_manifest(layout.manifest)
+
+
+def _with_sampler(spec: Spec, **settings: int) -> Spec:
+    return spec.model_copy(update={"sampler": spec.sampler.model_copy(update=settings)})
+
+
+def _file_digest(path: str) -> str:
+    try:
+        with open(path, "rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError:  # a generated map, or a format that is a folder
+        return ""
+
+
+def _new_manifest(given: Portable, kind: Kind, warnings: Sequence[str]) -> Manifest:
+    seed = given.spec.sampler.seed
+    if seed is None:
+        # Small enough for R and JavaScript to read exactly from JSON.
+        seed = secrets.randbits(48)
+    settled = settled_keys(_with_sampler(given.spec, seed=seed), kind)
+    inputs = {name: sha for path, name in given.names.items() if (sha := _file_digest(path))}
+    code = sorted(inputs.get(given.names[path], "") for path in given.code)
+    map_sha256 = map_digest(given.map)
+    return Manifest(
+        id=ensemble_id(kind, settled, map_sha256, code),
+        kind=kind,
+        seed=seed,
+        versions=package_versions(),
+        inputs=inputs,
+        map_sha256=map_sha256,
+        warnings=tuple(given.shorten(warning) for warning in warnings),
+        links_added=(),
+        spec=settled,
+    )
+
+
+def _plan_columns(spec: Spec) -> set[str]:
+    columns: set[str] = set()
+
+    def collect(key: str, path: str) -> str:
+        columns.add(f"plan:{path}")
+        return path
+
+    change_paths(spec, collect)
+    return columns
+
+
+def _agree(layout: Layout, given: Portable, kind: Kind) -> tuple[Manifest, Map | None]:
+    """The folder's manifest and its map, if written, provided that they match what is given."""
+    manifest = read_manifest(layout.manifest)
+    if manifest.kind != kind:
+        raise InputError(
+            f"{layout.root} holds the plans of `gsmc {COMMANDS[manifest.kind]}`, which cannot be "
+            f"mixed with those of `gsmc {COMMANDS[kind]}`.\n{_ELSEWHERE}."
+        )
+    settled = settled_spec(layout, manifest)
+    spec = given.spec
+    if spec.sampler.seed is None:
+        spec = _with_sampler(spec, seed=manifest.seed)
+    changes = spec_changes(settled, spec, kind)
+    changes += [
+        f"the code in {path} has changed"
+        for path in sorted(given.code)
+        if manifest.inputs.get(given.names[path]) not in (None, _file_digest(path))
+    ]
+    stored_map = None
+    if layout.units.exists() and layout.edges.exists():
+        stored_map = read_map(layout, manifest.id)
+        changes += map_changes(stored_map, given.map, _plan_columns(settled))
+    elif map_digest(given.map) != manifest.map_sha256:
+        changes.append("the map differs from the one that the ensemble was made with")
+    if changes:
+        raise InputError(
+            f"{layout.root} holds an ensemble of another spec or map:\n"
+            + "".join(f"  {change}\n" for change in changes)
+            + f"{_ELSEWHERE}, or delete this one to start again. "
+            "Only `analysis` and `sampler.runs` may change."
+        )
+    return manifest, stored_map
+
+
+def _store_map(
+    layout: Layout, manifest: Manifest, stored: Map | None, given: Map, keep_analysis: bool
+) -> None:
+    if stored is None:
+        write_map(layout, manifest.id, given)
+    elif not keep_analysis:
+        # Columns are never dropped, so the stored spec finds its own until it too is replaced.
+        units = stored.units.assign(**{name: given.units[name].array for name in given.units})
+        merged = replace(stored, units=units, crs=stored.crs or given.crs)
+        if not units_table(merged).equals(units_table(stored)):
+            write_map(layout, manifest.id, merged)
+
+
+def _store_spec(layout: Layout, spec: Spec, keep_analysis: bool) -> None:
+    if layout.spec.exists():
+        stored = open_ensemble(layout.root).spec
+        runs = max(stored.sampler.runs, spec.sampler.runs)
+        spec = _with_sampler(stored if keep_analysis else spec, runs=runs)
+        if dump_spec(spec) == dump_spec(stored):
+            return
+    with whole_file(layout.spec, layout.work) as stream:
+        stream.write(dump_spec(spec).encode())

@@ -1,0 +1,58 @@
+"""Where each file of an ensemble is."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+_RUN_FILE = re.compile(r"run-([0-9]{4,9})\.parquet")
+
+
+def run_name(run: int) -> str:
+    return f"run-{run:04d}"
+
+
+def run_of(file: Path) -> int | None:
+    """The run that a file is named for, if any."""
+    match = _RUN_FILE.fullmatch(file.name)
+    run = int(match[1]) if match else 0
+    return run if run > 0 and file.stem == run_name(run) else None
+
+
+@dataclass(frozen=True)
+class Layout:
+    root: Path
+
+    @property
+    def manifest(self) -> Path:
+        return self.root / "manifest.json"
+
+    @property
+    def spec(self) -> Path:
+        return self.root / "spec.yaml"
+
+    @property
+    def units(self) -> Path:
+        return self.root / "units.parquet"
+
+    @property
+    def edges(self) -> Path:
+        return self.root / "edges.parquet"
+
+    @property
+    def plans_folder(self) -> Path:
+        return self.root / "plans"
+
+    @property
+    def work(self) -> Path:
+        """Locks, checkpoints and files still being written. Readers never look here."""
+        return self.root / ".work"
+
+    def plans(self, run: int) -> Path:
+        """The last file of a run to be written: the run is finished when this exists."""
+        return self.plans_folder / f"{run_name(run)}.parquet"
+
+    def steps(self, run: int) -> Path:
+        return self.root / "steps" / f"{run_name(run)}.parquet"
+
+    def run_work(self, run: int) -> Path:
+        return self.work / run_name(run)

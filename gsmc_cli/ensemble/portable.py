@@ -1,0 +1,71 @@
+"""A spec and its map without the paths of the machine that they were read on."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from gsmc_cli.maps.model import Map
+from gsmc_cli.spec.base import Section
+from gsmc_cli.spec.models import Spec
+from gsmc_cli.spec.paths import _PATH_KEYS
+
+
+@dataclass(frozen=True)
+class Portable:
+    spec: Spec
+    map: Map
+    # Each input file's name in `spec`, by its path on this machine.
+    names: dict[str, str]
+    # The paths that hold the code of custom terms.
+    code: frozenset[str]
+
+    def shorten(self, text: str) -> str:
+        return _shorten(text, self.names)
+
+
+def _shorten(text: str, names: dict[str, str]) -> str:
+    for path in sorted(names, key=len, reverse=True):
+        text = text.replace(path, names[path])
+    return text
+
+
+def change_paths(value: Any, change: Callable[[str, str], str]) -> Any:
+    """A spec, or any value in it, with `change(key, path)` in place of each path."""
+    if isinstance(value, Section):
+        return value.model_copy(
+            update={
+                key: change(key, item)
+                if key in _PATH_KEYS and isinstance(item, str)
+                else change_paths(item, change)
+                for key, item in value
+            }
+        )
+    if isinstance(value, tuple):
+        return tuple(change_paths(item, change) for item in value)
+    if isinstance(value, dict):
+        return {key: change_paths(item, change) for key, item in value.items()}
+    return value
+
+
+def make_portable(spec: Spec, map: Map) -> Portable:
+    """Name each file by the shortest end of its path that no earlier file has taken."""
+    names: dict[str, str] = {}
+    code: set[str] = set()
+
+    def rename(key: str, text: str) -> str:
+        path = text
+        if key == "function":
+            path = text.rpartition(":")[0]
+            code.add(path)
+        if path not in names:
+            parts = Path(path).parts
+            ends = ("/".join(parts[start:]) for start in reversed(range(len(parts))))
+            names[path] = next((end for end in ends if end not in names.values()), path)
+        return names[path] + text.removeprefix(path)
+
+    stored = change_paths(spec.model_copy(update={"output": None}), rename)
+    # A plan read from a file is a column that is named for the file.
+    plans = {f"plan:{path}": f"plan:{name}" for path, name in names.items()}
+    units = map.units.rename(columns=plans)
+    return Portable(stored, replace(map, units=units), names, frozenset(code))
