@@ -1,0 +1,192 @@
+"""From a path to one plain local file: unpacking, limits, and telling formats apart."""
+
+import gzip
+import json
+import lzma
+import shutil
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path, PurePosixPath
+
+from gsmc_cli.errors import InputError
+from gsmc_cli.maps.readers.source import ReadOptions
+from gsmc_cli.maps.readers.wording import listed, remedy
+
+# A large state's census blocks unpack to under 1 GiB as a shapefile.
+MOST_UNPACKED_BYTES = 4 << 30
+# Past this size, an archive may grow by no more than real data does.
+ANY_RATIO_BYTES = 256 << 20
+MOST_RATIO = 250
+
+SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
+_MAP_ENDINGS = (".shp", ".gpkg", ".geojson", ".topojson", ".json", ".parquet", ".geoparquet")
+_TABLE_ENDINGS = (".csv", ".tsv", ".xlsx")
+_SIGNATURES = {
+    b"\x1f\x8b": "gzip",
+    b"PK\x03\x04": "zip",
+    b"PK\x05\x06": "zip",
+    b"PAR1": "parquet",
+    b"\x00\x00\x27\x0a": "shapefile",
+    b"SQLite format 3\x00": "geopackage",
+}
+_UNREAD_SIGNATURES = {
+    b"\xd0\xcf\x11\xe0": "is an old or password-protected Excel file. Save it as xlsx or CSV.",
+    b"version https://git-lfs": "is a Git LFS pointer, not the data. Run `git lfs pull`.",
+    b"7z\xbc\xaf": "is a 7z archive. Unpack it first.",
+    b"\xfd7zXZ": "is compressed with xz. Unpack it first.",
+    b"BZh91AY": "is compressed with bzip2. Unpack it first.",
+    b"%PDF-": "is a PDF, not a map or table.",
+}
+
+
+@dataclass
+class File:
+    """A file being read: where its bytes now are, and the name that its user knows it by."""
+
+    path: Path
+    name: str
+    options: ReadOptions
+    scratch: Path
+    warnings: list[str] = field(default_factory=list)
+    # Every layer that was on offer, and whether `options.layer` picked one.
+    layers: list[str] = field(default_factory=list)
+    layer_found: bool = False
+
+    def fault(self, what: str) -> InputError:
+        return InputError(f"{self.name} {what}")
+
+    def warn(self, what: str) -> None:
+        self.warnings.append(f"{self.name} {what}")
+
+    def head(self) -> bytes:
+        with self.path.open("rb") as stream:
+            return stream.read(128)
+
+    @property
+    def format(self) -> str:
+        """What the first bytes say that the file is, whatever its name."""
+        head = self.head()
+        for signature, what in _UNREAD_SIGNATURES.items():
+            if head.startswith(signature):
+                raise self.fault(what)
+        found = next((name for mark, name in _SIGNATURES.items() if head.startswith(mark)), "text")
+        if found == "zip":
+            with zipfile.ZipFile(self.path) as archive:
+                if "xl/workbook.xml" in archive.namelist():
+                    self.check_size(sum(member.file_size for member in archive.infolist()))
+                    return "xlsx"
+        return found
+
+    def check_size(self, unpacked_bytes: int) -> None:
+        if unpacked_bytes > MOST_UNPACKED_BYTES:
+            raise self.fault(
+                f"unpacks to more than the limit of {MOST_UNPACKED_BYTES / 2**30:g} GiB. "
+                "Save only the units and columns that the map needs."
+            )
+        if unpacked_bytes > max(ANY_RATIO_BYTES, MOST_RATIO * self.path.stat().st_size):
+            raise self.fault(
+                f"unpacks to more than the limit of {MOST_RATIO} times its size. "
+                "If you trust it, unpack it yourself."
+            )
+
+    def pick(self, names: Sequence[str], noun: str = "layer") -> str:
+        """The only layer, or the one that `layer` names in full, or without folder or ending."""
+        if not names:
+            raise self.fault(f"has no {noun} with data.")
+        self.layers += names
+        wanted = self.options.layer or ""
+        named = [name for name in names if name == wanted] or [
+            name for name in names if wanted and wanted.casefold() in _spellings(name)
+        ]
+        self.layer_found |= len(named) == 1
+        if len(named) == 1 or len(names) == 1:
+            return (named or names)[0]
+        unfit = f", and `layer: {wanted}` does not pick one" if wanted else ""
+        raise self.fault(
+            f"has {len(names)} {noun}s{unfit}: {listed(names, 40)}."
+            + remedy(f"layer: {json.dumps(names[0], ensure_ascii=False)}")
+        )
+
+
+def _spellings(name: str) -> tuple[str, ...]:
+    path = PurePosixPath(name.casefold())
+    return name.casefold(), path.name, path.stem, f"{path.parent}/{path.stem}"
+
+
+@contextmanager
+def opened(path: str | Path, options: ReadOptions) -> Iterator[File]:
+    """The file at `path`, out of any gzip or zip around it."""
+    with tempfile.TemporaryDirectory(prefix="gsmc-") as scratch:
+        file = File(Path(path), str(path), options, Path(scratch))
+        try:
+            _require_local(file)
+            if file.format == "gzip":
+                _gunzip(file)
+            if file.format == "zip":
+                _unzip(file)
+            if file.format in ("gzip", "zip"):
+                raise file.fault("holds another archive. Unpack it first.")
+            yield file
+        except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, lzma.LZMAError, EOFError) as bad:
+            raise file.fault(f"is damaged or cut short ({bad}). Fetch or save it again.") from None
+        except OSError as error:
+            raise file.fault(f"cannot be read: {error.strerror or error}.") from None
+
+
+def _require_local(file: File) -> None:
+    if file.path.is_dir():
+        inside = sorted(p.name for p in file.path.iterdir() if p.suffix.lower() in _MAP_ENDINGS)
+        raise file.fault(f"is a folder. Name a file in it{': ' * bool(inside)}{listed(inside)}.")
+    if not file.path.exists():
+        if ":/" in file.name[2:] or file.name.startswith("/vsi"):
+            raise file.fault("is not a local file. Download it, and give its path.")
+        raise file.fault("does not exist.")
+    if not file.path.is_file():
+        raise file.fault("is a pipe or device. Save its contents to a file.")
+    if file.path.suffix.lower() in SHAPEFILE_PARTS[1:]:
+        raise file.fault("is one part of a shapefile. Name the .shp file beside it.")
+
+
+def _gunzip(file: File) -> None:
+    plain = file.scratch / "gunzipped"
+    with gzip.open(file.path) as packed, plain.open("wb") as out:
+        while chunk := packed.read(1 << 22):
+            file.check_size(out.tell() + len(chunk))
+            out.write(chunk)
+    file.path = plain
+
+
+def _unzip(file: File) -> None:
+    """Unpack one data set under names of our own, so that no member's name is used as a path."""
+    with zipfile.ZipFile(file.path) as archive:
+        members = {
+            name: member
+            for member in archive.infolist()
+            if "__MACOSX/" not in (name := member.filename.replace("\\", "/"))
+            and not PurePosixPath(name).name.startswith(".")
+        }
+        names = [name for name in members if name.lower().endswith(_MAP_ENDINGS + _TABLE_ENDINGS)]
+        if not file.options.layer:  # a codebook beside a map is no rival to it
+            names = [name for name in names if name.lower().endswith(_MAP_ENDINGS)] or names
+        names = names or [name for name in members if name.lower().endswith(".txt")]
+        if not names:
+            raise file.fault(f"holds no map or table, only: {listed(list(members)) or 'nothing'}.")
+        chosen = file.pick(sorted(names))
+        stem, _, ending = chosen.lower().rpartition(".")
+        parts = {f".{ending}": members[chosen]}
+        if ending == "shp":
+            by_name = {name.lower(): member for name, member in members.items()}
+            parts |= {e: by_name[stem + e] for e in SHAPEFILE_PARTS[1:] if stem + e in by_name}
+        file.check_size(sum(member.file_size for member in parts.values()))
+        for part, member in parts.items():
+            try:
+                stream = archive.open(member)
+            except RuntimeError:  # a password, or a method of compression that Python lacks
+                raise file.fault("is encrypted or packed in an unusual way. Unpack it.") from None
+            with stream, (file.scratch / f"unzipped{part}").open("wb") as out:
+                shutil.copyfileobj(stream, out)
+    file.path, file.name = file.scratch / f"unzipped.{ending}", f"{file.name} ({chosen})"

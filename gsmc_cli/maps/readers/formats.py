@@ -1,0 +1,65 @@
+"""One entrance for every format. A format's libraries are imported only when it is met."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import pandas as pd
+import pyarrow as pa
+
+from gsmc_cli.maps.readers.columns import frame, from_values
+from gsmc_cli.maps.readers.delimited import read_delimited
+from gsmc_cli.maps.readers.files import File
+from gsmc_cli.maps.readers.json_maps import is_json, read_json
+from gsmc_cli.maps.readers.numbers import as_text, settle_numbers
+from gsmc_cli.maps.readers.source import Source
+from gsmc_cli.maps.readers.text import read_text
+
+# Headers that are headers even where units have such ids.
+_USUAL_HEADERS = {("a", "b"), ("u", "v"), ("i", "j"), ("from", "to"), ("source", "target")}
+
+
+def read_file(file: File, id_columns: int = 0, ids: Collection[str] = ()) -> Source:
+    """The first `id_columns` columns are text; a first row with `ids` there is data, not names."""
+    usual_mark: str | None = "."
+    match file.format:
+        case "parquet":
+            from gsmc_cli.maps.readers.parquet import read_parquet
+
+            source = read_parquet(file)
+        case "shapefile":
+            from gsmc_cli.maps.readers.gis import read_shapefile
+
+            source = read_shapefile(file)
+        case "geopackage":
+            from gsmc_cli.maps.readers.gis import read_geopackage
+
+            source = read_geopackage(file)
+        case "xlsx":
+            from gsmc_cli.maps.readers.sheets import read_sheet
+
+            source = Source(_table(file, *read_sheet(file), id_columns, ids))
+        case _ if is_json(text := read_text(file)):
+            source = read_json(file, text)
+        case _:
+            header, columns, separator = read_delimited(file, text)
+            source = Source(_table(file, header, columns, id_columns, ids))
+            usual_mark = "." if separator == "," else None
+    keys, rest = source.units.iloc[:, :id_columns], source.units.iloc[:, id_columns:]
+    columns = [*(as_text(keys[name]) for name in keys), settle_numbers(rest, file, usual_mark)]
+    return replace(source, units=pd.concat(columns, axis=1), warnings=file.warnings)
+
+
+def _table(
+    file: File, header: list[str], columns: list[pa.Array], id_columns: int, ids: Collection[str]
+) -> pd.DataFrame:
+    if id_columns and not header[0].strip() and len(header) > max(id_columns, 2):
+        header, columns = header[1:], columns[1:]  # the row numbers that pandas and R write
+    first = tuple(name.strip() for name in header[:id_columns])
+    if first and all(name in ids for name in first) and first not in _USUAL_HEADERS:
+        file.warn(f"has no header: its first row ({', '.join(first)}) is read as data.")
+        columns = [
+            from_values([cell, *column.to_pylist()])
+            for cell, column in zip(header, columns, strict=True)
+        ]
+        header = [""] * len(header)
+    return frame(header, columns, len(columns[0]))

@@ -1,0 +1,119 @@
+"""Shapefiles and GeoPackages, through GDAL.
+
+GDAL takes some paths for URLs, and some files for instructions to open others. So it is shown only
+a file whose first bytes prove its format, under a name of our own.
+"""
+
+import re
+import shutil
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyogrio
+
+from gsmc_cli.maps.readers.columns import from_arrow
+from gsmc_cli.maps.readers.crs import read_crs
+from gsmc_cli.maps.readers.files import SHAPEFILE_PARTS, File
+from gsmc_cli.maps.readers.source import Source
+from gsmc_cli.maps.readers.text import find_encoding
+
+_GDAL_ERRORS = (RuntimeError, OSError, ValueError, pa.ArrowException)
+
+
+def read_shapefile(file: File) -> Source:
+    beside = {
+        path.suffix.lower(): path
+        for path in file.path.parent.iterdir()
+        if path.stem == file.path.stem and path.is_file()
+    } | {".shp": file.path}
+    if missing := [part for part in (".shx", ".dbf") if part not in beside]:
+        raise file.fault(
+            f"has no {' or '.join(missing)} file beside it. A shapefile is several files of one "
+            "name: keep them together, or give the zip that they came in."
+        )
+    for part in SHAPEFILE_PARTS[:4]:
+        if part in beside:
+            _alias(beside[part], file.scratch / f"map{part}")
+    # As Latin-1, every byte arrives unchanged, to be decoded like that of any other text.
+    table, crs = _read(file, file.scratch / "map.shp", encoding="ISO-8859-1")
+    declared = beside[".cpg"].read_bytes()[:40].decode("latin-1") if ".cpg" in beside else ""
+    return _source(_decoded(file, table, _code_page(declared)), crs)
+
+
+def read_geopackage(file: File) -> Source:
+    if file.head()[68:70] != b"GP":
+        raise file.fault("is an SQLite database, but not a GeoPackage.")
+    path = file.scratch / "map.gpkg"
+    _alias(file.path, path)
+    try:
+        layers = pyogrio.list_layers(path).tolist()
+    except _GDAL_ERRORS as error:
+        raise file.fault(f"is damaged: {_without_alias(file, error)}") from None
+    if not file.options.layer:  # styles, roads and labels are no rivals to polygons
+        layers = [
+            (n, kind) for n, kind in layers if re.search("Poly|Surf|Unk", kind or "")
+        ] or layers
+    return _source(*_read(file, path, layer=file.pick([name for name, _ in layers])))
+
+
+def _alias(path: Path, alias: Path) -> None:
+    try:
+        alias.symlink_to(path.resolve())
+    except OSError:  # Windows
+        shutil.copyfile(path, alias)
+
+
+def _without_alias(file: File, message: object) -> str:
+    return re.sub(re.escape(str(file.scratch)) + r"[/\\]map", "*", str(message))
+
+
+def _read(file: File, path: Path, **settings: str) -> tuple[pa.Table, str | None]:
+    """The layer, with its shapes in the last column and under no name, and its system."""
+    try:
+        with warnings.catch_warnings(record=True, action="always") as remarks:
+            about, table = pyogrio.raw.read_arrow(path, **settings)
+    except _GDAL_ERRORS as error:
+        raise file.fault(f"is damaged: {_without_alias(file, error)}") from None
+    said = (_without_alias(file, r.message) for r in remarks if r.category is RuntimeWarning)
+    for remark in list(dict.fromkeys(said))[:3]:
+        file.warn(f"is irregular: {remark}")
+    if about["geometry_type"] is not None:
+        table = table.rename_columns([*table.column_names[:-1], ""])
+    return table, read_crs(file, about["crs"])
+
+
+def _source(table: pa.Table, crs: str | None) -> Source:
+    if table.column_names[-1:] != [""]:
+        return Source(from_arrow(table))
+    shapes = np.array(table[""].to_pylist(), dtype=object)
+    return Source(from_arrow(table.drop_columns([""])), shapes=shapes, crs=crs)
+
+
+def _code_page(declared: str) -> str:
+    """Python's name for what a .cpg file holds: "UTF-8", "ANSI 1252", "88591"."""
+    name = re.sub(r"^(ANSI|OEM) *", "", declared.strip())
+    if name.startswith("8859"):
+        return f"iso8859-{name[4:].lstrip('-')}"
+    return f"cp{name}" if name.isdigit() else name
+
+
+def _decoded(file: File, table: pa.Table, declared: str) -> pa.Table:
+    accented = {
+        place: column.to_pylist()
+        for place, column in enumerate(table.columns)
+        if pa.types.is_string(column.type)
+        and not all(cell.isascii() for cell in column.drop_null().unique().to_pylist())
+    }
+    words = [*table.column_names, *(c for cells in accented.values() for c in cells if c)]
+    encoding = find_encoding(file, "\n".join(words).encode("latin-1"), declared)
+
+    def decode(cell: str | None) -> str | None:
+        return cell and cell.encode("latin-1").decode(encoding)
+
+    columns = [
+        pa.array(map(decode, accented[place]), pa.string()) if place in accented else column
+        for place, column in enumerate(table.columns)
+    ]
+    return pa.table(columns, names=[decode(name) for name in table.column_names])

@@ -1,0 +1,138 @@
+"""GeoJSON, TopoJSON and dual graphs, told apart by their contents."""
+
+import json
+import struct
+from typing import Any
+
+import numpy as np
+
+from gsmc_cli.maps.readers.columns import from_records
+from gsmc_cli.maps.readers.files import File
+from gsmc_cli.maps.readers.graphs import read_graph
+from gsmc_cli.maps.readers.source import Source
+
+_WKB_POLYGON, _WKB_MULTIPOLYGON, _WKB_COLLECTION = 3, 6, 7
+
+
+def is_json(text: str) -> bool:
+    start = "".join(text[:1000].split())
+    return start.startswith(('{"', "[{", "{}", "[]"))
+
+
+def read_json(file: File, text: str) -> Source:
+    try:
+        data = json.loads(text, object_hook=_pack_polygons)
+        if isinstance(data, list):
+            if all(record.get("type") == "Feature" for record in data):
+                return _features(file, data)
+            return Source(from_records(file, data))
+        if data.get("type") == "FeatureCollection":
+            return _features(file, data["features"], data.get("crs"))
+        if data.get("type") == "Topology":
+            return _features(file, _topology_features(file, data), data.get("crs"))
+        if "nodes" in data and data.keys() & {"adjacency", "links", "edges"}:
+            return read_graph(file, data)
+    except json.JSONDecodeError as error:
+        raise file.fault(
+            f"is not valid JSON, or is cut short: {error.msg} at line {error.lineno:,}, "
+            f"column {error.colno:,}."
+        ) from None
+    except RecursionError:
+        raise file.fault("is nested too deeply to be a map.") from None
+    except KeyError as error:
+        raise file.fault(f"is not a well-formed map: an entry lacks {error}.") from None
+    except (TypeError, ValueError, AttributeError, IndexError, OverflowError) as error:
+        raise file.fault(f"is not a well-formed map: {error}.") from None
+    raise file.fault(
+        "is JSON, but not a GeoJSON FeatureCollection, TopoJSON, or a dual graph "
+        "(`nodes` with `adjacency`, `links` or `edges`)."
+    )
+
+
+def _pack_polygons(entry: dict[str, Any]) -> Any:
+    """Turn each polygon into WKB as it is parsed: as lists, it takes eight times the memory."""
+    kind = entry.get("type")
+    if kind in ("Polygon", "MultiPolygon") and isinstance(entry.get("coordinates"), list):
+        return _polygons(kind, entry["coordinates"])
+    return entry
+
+
+def _wkb(kind: int, parts: list[bytes]) -> bytes:
+    return struct.pack("<BII", 1, kind, len(parts)) + b"".join(parts)
+
+
+def _polygons(kind: str, coordinates: list[Any]) -> bytes:
+    if kind == "MultiPolygon":
+        return _wkb(_WKB_MULTIPOLYGON, [_polygons("Polygon", rings) for rings in coordinates])
+    return _wkb(_WKB_POLYGON, [_ring(points) for points in coordinates if len(points)])
+
+
+def _ring(points: Any) -> bytes:
+    """Closed, and of at least four points, as WKB requires."""
+    if isinstance(points, list):
+        points = [(point[0], point[1]) for point in points]
+    ring = np.asarray(points, dtype="<f8")
+    while len(ring) < 4 or ring[0].tobytes() != ring[-1].tobytes():
+        ring = np.vstack([ring, ring[:1]])
+    return struct.pack("<I", len(ring)) + ring.tobytes()
+
+
+def _shape(geometry: Any) -> bytes | None:
+    """The polygons of a geometry. Points and lines have none."""
+    if isinstance(geometry, dict) and geometry.get("type") == "GeometryCollection":
+        parts = [_shape(part) for part in geometry["geometries"]]
+        return _wkb(_WKB_COLLECTION, [part for part in parts if part])
+    return geometry if isinstance(geometry, bytes) else None
+
+
+def _features(file: File, features: list[dict[str, Any]], crs: Any = None) -> Source:
+    records = [feature.get("properties") or {} for feature in features]
+    if not any("id" in record for record in records) and any("id" in f for f in features):
+        records = [
+            {"id": f.get("id")} | record for f, record in zip(features, records, strict=True)
+        ]
+    shapes = np.array([_shape(feature.get("geometry")) for feature in features], dtype=object)
+    return Source(from_records(file, records), shapes=shapes, crs=_crs(file, crs))
+
+
+def _crs(file: File, crs: Any) -> str | None:
+    """The `crs` member of older GeoJSON."""
+    if not crs:
+        return None
+    from gsmc_cli.maps.readers.crs import read_crs
+
+    if not isinstance(crs, dict):
+        return read_crs(file, crs)
+    properties = crs.get("properties") or {}
+    if name := properties.get("name") or properties.get("code"):
+        return read_crs(file, name)
+    file.warn("gives its coordinate system as a link, which is not followed.")
+    return None
+
+
+def _topology_features(file: File, topology: dict[str, Any]) -> list[dict[str, Any]]:
+    """TopoJSON's objects as GeoJSON features. Neighbours get the very same points from an arc."""
+    layer = topology["objects"][file.pick(list(topology["objects"]))]
+    arcs = [np.array([p[:2] for p in arc], dtype=float).reshape(-1, 2) for arc in topology["arcs"]]
+    if transform := topology.get("transform"):
+        arcs = [arc.cumsum(axis=0) * transform["scale"] + transform["translate"] for arc in arcs]
+    unpacked_bytes = 0
+
+    def ring(indices: list[int]) -> Any:
+        nonlocal unpacked_bytes
+        pieces = [arcs[index] if index >= 0 else arcs[~index][::-1] for index in indices]
+        unpacked_bytes += sum(piece.nbytes for piece in pieces)
+        file.check_size(unpacked_bytes)
+        return np.vstack([pieces[0][:1], *(piece[1:] for piece in pieces)]) if pieces else []
+
+    def geometry(entry: dict[str, Any]) -> Any:
+        kind = entry.get("type")
+        if kind == "GeometryCollection":
+            return {"type": kind, "geometries": [geometry(part) for part in entry["geometries"]]}
+        if kind == "Polygon":
+            return _polygons(kind, [ring(indices) for indices in entry["arcs"]])
+        if kind == "MultiPolygon":
+            return _polygons(kind, [[ring(indices) for indices in part] for part in entry["arcs"]])
+        return None
+
+    return [entry | {"geometry": geometry(entry)} for entry in layer.get("geometries", [layer])]

@@ -1,0 +1,54 @@
+"""Excel workbooks."""
+
+import re
+import warnings
+from itertools import islice
+from typing import Any
+
+import openpyxl
+import pyarrow as pa
+
+from gsmc_cli.errors import InputError
+from gsmc_cli.maps.readers.columns import check_cells, from_values
+from gsmc_cli.maps.readers.files import File
+from gsmc_cli.maps.readers.header import ROWS_SEEN, filled, find_header, is_blank, without_notes
+from gsmc_cli.maps.readers.numbers import spell
+
+
+def read_sheet(file: File) -> tuple[list[str], list[pa.Array]]:
+    """The header and columns of the only sheet with data, or of the one that `layer` names."""
+    try:
+        with warnings.catch_warnings(action="ignore"), file.path.open("rb") as stream:
+            book = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
+            for sheet in book.worksheets:
+                sheet.reset_dimensions()  # some programs record a wrong size
+            name = file.pick(
+                [sheet.title for sheet in book.worksheets if _has_data(sheet)], "sheet"
+            )
+            rows, widest = [], 0
+            for row in book[name].iter_rows():
+                rows.append([_value(cell) for cell in row])
+                widest = max(widest, len(row))
+                check_cells(file, len(rows), widest)
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl lets whatever its parsers raise pass through
+        raise file.fault(f"is a damaged workbook ({error}). Save it again.") from None
+    at = find_header(rows[:ROWS_SEEN])
+    body = [row for _, row in without_notes(enumerate(rows[at + 1 :]), len(filled(rows[at])))]
+    header, *body = (row + [None] * (widest - len(row)) for row in [rows[at], *body])
+    names = ["" if name is None else spell(name) for name in header]
+    return names, [from_values([row[place] for row in body]) for place in range(widest)]
+
+
+def _has_data(sheet: Any) -> bool:
+    rows = islice(sheet.iter_rows(values_only=True), ROWS_SEEN)
+    return not all(is_blank(row) for row in rows)
+
+
+def _value(cell: Any) -> Any:
+    """A number that the sheet shows with leading zeros, such as 01001, is that text."""
+    value = cell.value
+    if type(value) is int and re.fullmatch("00+", cell.number_format or ""):
+        return f"{value:0{len(cell.number_format)}d}"
+    return value

@@ -1,0 +1,43 @@
+"""What a reader is told, and what it hands back."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from gsmc_cli.arrays import Floats, Ints
+
+# One shape a unit, as WKB, or None where a unit has none.
+Shapes = NDArray[np.object_]
+# An array of Shapely geometries, likewise.
+Geometries = NDArray[Any]
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Keys of the spec's `map` section. The last three settle what a file itself leaves open."""
+
+    # The column of ids, in any case. It is never taken for numbers.
+    id: str | None = None
+    layer: str | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """The contents of a map file, before ids are chosen or edits made."""
+
+    # Blanks are missing values. `numbers.as_text` gives any column as ids or labels.
+    units: pd.DataFrame
+    # A dual graph's own ids, and its edges: rows of `units`, each once, lower row first, sorted.
+    node_ids: list[str] | None = None
+    edges: Ints | None = None
+    shared_perim: Floats | None = None
+    shapes: Shapes | None = None
+    # The coordinate system that the file declares, as PROJJSON.
+    crs: str | None = None
+    warnings: list[str] = field(default_factory=list)
