@@ -1,84 +1,199 @@
 """The spec: every key that a user can write."""
 
-from pydantic import Field
+from collections.abc import Iterator
+from typing import Annotated, Self
+
+from pydantic import Field, field_validator, model_validator
 
 from gsmc_cli.spec.base import PlanSource, Section
-from gsmc_cli.spec.settings import ChainSettings, SamplerSettings
+from gsmc_cli.spec.map_section import MapSection, Selection
+from gsmc_cli.spec.settings import ChainSettings, NonNegative, SamplerSettings
 from gsmc_cli.spec.terms import AnyTerm
+from gsmc_cli.spec.yaml_text import KeyPath
 
+MAX_LEVELS = 4
+MAX_SEATS = 65_535
 
-class MapSection(Section):
-    file: str
-    edges: str | None = None
-    id: str | None = None
-    add_edges: tuple[tuple[str, str], ...] | str = ()
-    remove_edges: tuple[tuple[str, str], ...] | str = ()
-    connect_islands: bool = False
+Count = Annotated[int, Field(ge=1, le=MAX_SEATS)]
+Levels = Annotated[tuple[str, ...], Field(max_length=MAX_LEVELS)]
 
 
 class Population(Section):
+    """The people of each unit, and how evenly districts must share them."""
+
     column: str
-    tolerance: float | None = None
-    bounds: tuple[float, float] | None = None
+    """The column that holds each unit's population."""
+    tolerance: NonNegative | None = None
+    """How far the population per seat may lie from the ideal: 0.005 or 0.5%."""
+    bounds: tuple[NonNegative, NonNegative] | None = None
+    """In place of `tolerance`: the least and most people per seat, both inclusive."""
+
+    @field_validator("tolerance")
+    @classmethod
+    def _is_a_fraction(cls, tolerance: float | None) -> float | None:
+        if tolerance is not None and tolerance >= 1:
+            raise ValueError(
+                f"{tolerance:g} allows a deviation of {tolerance:.0%}. Did you mean {tolerance:g}%?"
+                f" Write `tolerance: {tolerance:g}%`, or give `bounds` for 100% or more"
+            )
+        return tolerance
+
+    @model_validator(mode="after")
+    def _has_one_rule(self) -> Self:
+        if (self.tolerance is None) == (self.bounds is None):
+            raise ValueError("give either `tolerance: 0.5%` or `bounds: [LEAST, MOST]`")
+        if self.bounds and self.bounds[0] > self.bounds[1]:
+            raise ValueError("the first of `bounds` is above the second; swap them")
+        return self
 
 
 class Sizes(Section):
-    min: int = Field(default=1, ge=1)
-    max: int = Field(default=1, ge=1)
+    """The seats that one district may have."""
 
+    min: Count = 1
+    """The fewest."""
+    max: Count = 1
+    """The most."""
 
-class Selection(Section):
-    """The units that have one of `values` in `column`."""
-
-    column: str
-    values: tuple[str, ...]
+    @model_validator(mode="after")
+    def _is_a_range(self) -> Self:
+        if self.min > self.max:
+            raise ValueError(f"`min` ({self.min}) is above `max` ({self.max}); give both, in order")
+        return self
 
 
 class PartSection(Section):
     """A part of the map that is sampled apart from the rest."""
 
-    name: str
+    name: str = Field(min_length=1)
+    """What reports and score columns call the part."""
     units: Selection | None = None
     """Left out in at most one part, which takes the remaining units."""
-    districts: int
-    seats: int | None = None
+    districts: Count
+    """The number of districts in the part."""
+    seats: Count | None = None
+    """Their seats in all; by default one a district."""
     sizes: Sizes | None = None
-    hierarchy: tuple[str, ...] | None = None
+    """The seats of one district; by default the spec's own `sizes`."""
+    hierarchy: Levels | None = None
+    """Administrative columns, coarsest first; by default the spec's own `hierarchy`."""
     constraints: tuple[AnyTerm, ...] = ()
+    """The terms of J for the part."""
+
+    @property
+    def total_seats(self) -> int:
+        return self.seats or self.districts
 
 
 class Fixed(Section):
     """Districts of an existing plan that every sampled plan keeps."""
 
     plan: PlanSource
-    districts: tuple[str, ...]
-    seats: tuple[int, ...] | None = None
+    """The plan: a column of the map, or {file: plan.csv}."""
+    districts: tuple[str, ...] = Field(min_length=1)
+    """The labels, in that plan, of the districts to keep."""
+    seats: tuple[Count, ...] | None = None
+    """Their seats, in the same order; needed only where their populations leave a doubt."""
+
+    @model_validator(mode="after")
+    def _has_seats_for_each(self) -> Self:
+        if self.seats is not None and len(self.seats) != len(self.districts):
+            raise ValueError("give one number in `seats` for each of `districts`")
+        return self
 
 
 class Group(Section):
+    """A group whose share of each district is reported."""
+
     count: str
+    """The column that counts the group."""
     total: str
+    """The column of which it is a share."""
 
 
 class Analysis(Section):
+    """What `gsmc diagnose` reports. Changing it never invalidates the plans."""
+
     reference_plans: dict[str, PlanSource] = Field(default_factory=dict)
+    """Plans to compare with the ensemble, by name: a column, or {file: plan.csv}."""
     elections: dict[str, tuple[str, str]] = Field(default_factory=dict)
+    """Elections by name: the columns of two parties' votes."""
     groups: dict[str, Group] = Field(default_factory=dict)
+    """Groups by name: {count: COLUMN, total: COLUMN}."""
     splits: tuple[str, ...] = ()
+    """Columns of administrative units whose splits are counted."""
 
 
 class Spec(Section):
+    """A map, the distribution of plans to draw on it, and how to draw and analyse them."""
+
     map: MapSection
+    """The map, as in {file: precincts.shp}."""
     population: Population
-    districts: int = Field(ge=1)
-    seats: int | None = None
+    """The population column and its bounds, as in {column: pop, tolerance: 0.5%}."""
+    districts: Count
+    """The number of districts in a plan."""
+    seats: Count | None = None
+    """Their seats in all; by default one a district."""
     sizes: Sizes = Sizes()
-    hierarchy: tuple[str, ...] = ()
+    """The seats of one district, as in {min: 3, max: 5}."""
+    hierarchy: Levels = ()
+    """Administrative columns, coarsest first, each split at most `districts` - 1 times."""
     rho: float = Field(default=1.0, ge=0)
+    """The power of each district's number of spanning trees; higher is more compact."""
     constraints: tuple[AnyTerm, ...] = ()
+    """The terms of J: penalties and hard limits."""
     parts: tuple[PartSection, ...] = ()
+    """Parts of the map that are sampled apart and then combined."""
     fixed: Fixed | None = None
+    """Districts of an existing plan to keep while the rest is redrawn."""
     sampler: SamplerSettings = SamplerSettings()
+    """How plans are drawn."""
     chain: ChainSettings = ChainSettings()
+    """How `gsmc chain` runs."""
     analysis: Analysis = Analysis()
+    """What `gsmc diagnose` reports."""
     output: str | None = None
+    """The ensemble's folder; by default runs/<the spec's name> under the current folder."""
+
+    @property
+    def total_seats(self) -> int:
+        return self.seats or sum(part.total_seats for part in self.parts) or self.districts
+
+    def conflicts(self) -> Iterator[tuple[KeyPath, str]]:
+        """Keys that are each valid but do not go together, with the key to change."""
+        if self.sampler.weights == "simple" and self.sampler.schedule != "district_only":
+            yield ("sampler", "weights"), "`simple` weights need `schedule: district_only`."
+        if self.total_seats > MAX_SEATS:
+            yield ("seats",), f"a plan may have at most {MAX_SEATS:,} seats."
+        if self.fixed and len(self.fixed.districts) >= self.districts:
+            yield (
+                ("fixed", "districts"),
+                f"with {len(self.fixed.districts)} fixed out of {self.districts}, no district is "
+                "left to draw. The spec's `districts` counts the fixed ones too.",
+            )
+        if self.parts:
+            yield from self._part_conflicts()
+
+    def _part_conflicts(self) -> Iterator[tuple[KeyPath, str]]:
+        if self.constraints:
+            yield (
+                ("constraints",),
+                "parts are sampled apart, so no term can span them. Move each term into the "
+                "`constraints` of the parts that it applies to.",
+            )
+        if self.fixed:
+            yield ("fixed",), "`fixed` cannot be used with `parts`. Remove one of them."
+        for key, total, counts in (
+            ("districts", self.districts, [part.districts for part in self.parts]),
+            ("seats", self.total_seats, [part.total_seats for part in self.parts]),
+        ):
+            if total != sum(counts):
+                terms = " + ".join(map(str, counts))
+                yield (key,), f"the parts have {terms} = {sum(counts)} {key}, not {total}."
+        for index, part in enumerate(self.parts):
+            earlier = self.parts[:index]
+            if any(other.name.casefold() == part.name.casefold() for other in earlier):
+                yield ("parts", index, "name"), "another part has this name."
+            if part.units is None and any(other.units is None for other in earlier):
+                yield ("parts", index), "only one part may leave out `units`, and take the rest."

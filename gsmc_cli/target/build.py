@@ -1,0 +1,181 @@
+"""From a spec and its prepared map to the Target."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from gsmc_cli.arrays import Ints
+from gsmc_cli.errors import InputError
+from gsmc_cli.findings import Findings, counted
+from gsmc_cli.maps.model import Map
+from gsmc_cli.spec.models import PartSection, Spec
+from gsmc_cli.spec.terms import Custom
+from gsmc_cli.target.balance import build_balance
+from gsmc_cli.target.contiguity import check_connected
+from gsmc_cli.target.fixed import check_contiguous, fixed_seats, fixed_units
+from gsmc_cli.target.groups import merged_groups, mixed_groups
+from gsmc_cli.target.hierarchy import build_hierarchy
+from gsmc_cli.target.model import Balance, CustomScore, Part, Target
+from gsmc_cli.target.terms import check_term, load_custom, score_columns
+
+# The name of the only part of a spec that has no `parts`.
+WHOLE_MAP = "map"
+
+
+def build_target(spec: Spec, map: Map, *, allow_code: bool = False) -> Target:
+    """The target that a spec states on a map. It reads no file, save a custom term's."""
+    findings = Findings()
+    target = draft_target(spec, map, findings, allow_code=allow_code)
+    if target is None or findings.errors:
+        raise InputError(*findings.errors)
+    return target
+
+
+def draft_target(spec: Spec, map: Map, findings: Findings, *, allow_code: bool) -> Target | None:
+    """Build as much of the target as faults allow, noting them all.
+
+    Despite errors there may be a result, fit for further checks and for nothing else.
+    """
+    draft = _Draft(spec, map, findings, allow_code, groups=np.arange(len(map)))
+    with findings.catching("population"):
+        draft.balance = build_balance(spec.population, spec.total_seats, map)
+    with findings.catching("map.merge"):
+        draft.groups = merged_groups(spec.map, map)
+    return draft.in_parts() if spec.parts else draft.whole()
+
+
+@dataclass
+class _Draft:
+    spec: Spec
+    map: Map
+    findings: Findings
+    allow_code: bool
+    groups: Ints
+    balance: Balance | None = None
+
+    def whole(self) -> Target | None:
+        spec, map, findings = self.spec, self.map, self.findings
+        everything = np.arange(len(map))
+        fixed: Ints = np.zeros(len(map), dtype=np.int64)
+        seats: Ints = np.zeros(0, dtype=np.int64)
+        with findings.catching():
+            check_connected(map, everything, self.balance, "the map")
+        if spec.fixed:
+            with findings.catching("fixed"):
+                fixed = fixed_units(spec.fixed, map)
+                self._check_groups(fixed, "fixed", "a fixed district")
+                with findings.catching("fixed"):
+                    check_contiguous(spec.fixed, fixed, map)
+                if self.balance:
+                    seats = fixed_seats(spec.fixed, fixed, spec.sizes, self.balance)
+        section = PartSection.model_construct(
+            name=WHOLE_MAP,
+            districts=spec.districts - len(seats),
+            seats=spec.total_seats - int(seats.sum()),
+            constraints=spec.constraints,
+        )
+        part = self._part(section, np.flatnonzero(fixed == 0), everything, "")
+        if spec.fixed and not len(seats):
+            return None
+        return self._target([part], fixed, seats)
+
+    def in_parts(self) -> Target | None:
+        owners = None
+        with self.findings.catching():
+            owners = _part_of_each_unit(self.spec.parts, self.map)
+        if owners is None:
+            return None
+        self._check_groups(owners, "parts", "a part")
+        parts = []
+        for index, section in enumerate(self.spec.parts):
+            rows = np.flatnonzero(owners == index)
+            with self.findings.catching():
+                check_connected(self.map, rows, self.balance, f"the part {section.name}")
+            parts.append(self._part(section, rows, rows, f"parts.{index}."))
+        columns = [column.casefold() for part in parts for column in part.terms]
+        if len(set(columns)) < len(columns):
+            self.findings.error("parts: two parts' names give the same score column. Rename one.")
+        return self._target(parts, np.zeros_like(owners), np.zeros(0, dtype=np.int64))
+
+    def _check_groups(self, owners: Ints, key: str, what: str) -> None:
+        if mixed := mixed_groups(self.map, np.arange(len(self.map)), self.groups, owners):
+            self.findings.error(
+                f"{key}: these merged units lie across the boundary of {what}:\n{mixed}\n"
+                "Change `merge` under map."
+            )
+
+    def _part(self, section: PartSection, rows: Ints, scored: Ints, key: str) -> Part:
+        """The part that draws the units in `rows`, and whose terms see those in `scored`."""
+        inherits = section.hierarchy is None
+        columns = self.spec.hierarchy if section.hierarchy is None else section.hierarchy
+        sizes = section.sizes or self.spec.sizes
+        for index, term in enumerate(section.constraints):
+            with self.findings.catching(f"{key}constraints.{index} ({term.type})"):
+                check_term(term, self.map, scored)
+        prefix = re.sub(r"\W+", "_", section.name) + "_" if key else ""
+        hierarchy_key = "hierarchy" if inherits else f"{key}hierarchy"
+        part = Part(
+            name=section.name,
+            units=rows,
+            districts=section.districts,
+            seats=section.districts if section.seats is None else section.seats,
+            min_seats=sizes.min,
+            max_seats=sizes.max,
+            hierarchy=build_hierarchy(
+                self.map, rows, columns, self.groups, hierarchy_key, self.findings
+            ),
+            hierarchy_columns=columns,
+            terms=dict(
+                zip(score_columns(section.constraints, prefix), section.constraints, strict=True)
+            ),
+        )
+        least, most = part.districts * part.min_seats, part.districts * part.max_seats
+        if not least <= part.seats <= most:
+            after = "beside the fixed districts, " if self.spec.fixed else ""
+            self.findings.error(
+                f"{key}seats: {after}{counted(part.districts, 'district')} of {sizes.min} to "
+                f"{sizes.max} seats hold from {part.districts} × {sizes.min} = {least} to "
+                f"{part.districts} × {sizes.max} = {most} seats, not {part.seats}. "
+                "Change `seats`, `districts` or `sizes`."
+            )
+        return part
+
+    def _target(self, parts: list[Part], fixed: Ints, seats: Ints) -> Target | None:
+        custom: dict[str, CustomScore] = {}
+        for column, term in (item for part in parts for item in part.terms.items()):
+            if self.allow_code and isinstance(term, Custom):
+                with self.findings.catching(column):
+                    custom[column] = load_custom(term)
+        if self.balance is None:
+            return None
+        return Target(
+            self.map, self.balance, self.spec.rho, tuple(parts), self.groups, fixed, seats, custom
+        )
+
+
+def _part_of_each_unit(sections: tuple[PartSection, ...], map: Map) -> Ints:
+    findings = Findings()
+    owners = np.full(len(map), -1, dtype=np.int64)
+    for index, section in enumerate(sections):
+        if section.units:
+            with findings.catching(f"parts.{index}.units"):
+                chosen = map.select(section.units)
+                if len(taken := np.flatnonzero(chosen & (owners >= 0))):
+                    raise InputError(
+                        f"the part {sections[owners[taken[0]]].name} already has "
+                        f"{map.name_units(taken)}. A unit can be in one part only."
+                    )
+                owners[chosen] = index
+    findings.raise_errors()
+    left = np.flatnonzero(owners < 0)
+    rest = next((index for index, section in enumerate(sections) if not section.units), None)
+    if rest is None and len(left):
+        raise InputError(
+            f"parts: no part has {map.name_units(left)}. Add their labels to a part, or leave "
+            "`units` out of one part, which then takes the rest."
+        )
+    if rest is not None and not len(left):
+        raise InputError(f"parts.{rest}: the other parts leave no units for this one.")
+    owners[left] = rest or 0
+    return owners

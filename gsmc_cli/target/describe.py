@@ -1,0 +1,131 @@
+"""The target in plain words."""
+
+import math
+from fractions import Fraction
+
+from gsmc_cli.findings import amount, counted, listing
+from gsmc_cli.spec.models import Spec
+from gsmc_cli.spec.term_kinds import Term
+from gsmc_cli.target.balance import people
+from gsmc_cli.target.model import Part, Target
+
+_MOST_SIZES_SHOWN = 6
+
+
+def describe_target(spec: Spec, target: Target) -> list[str]:
+    """Sentences that say which plans are allowed, and which are favoured."""
+    balance = target.balance
+    lines = [
+        f"The map has {counted(len(target.map), 'unit')}, "
+        f"{counted(len(target.map.edges), 'pair')} of neighbours and "
+        f"{people(balance, int(balance.population.sum()))} people ({spec.population.column}).",
+        *_preparation(spec, target),
+        f"A plan has {counted(target.districts, 'contiguous district')}"
+        + (f" with {target.seats:,} seats in all." if target.seats != target.districts else "."),
+        *_bounds(spec, target),
+    ]
+    if spec.fixed:
+        plan = spec.fixed.plan if isinstance(spec.fixed.plan, str) else spec.fixed.plan.file
+        lines.append(
+            f"Every plan keeps {counted(len(target.fixed_seats), 'district')} of the plan {plan} "
+            f"({listing(spec.fixed.districts, 30)}), and draws the other "
+            f"{target.parts[0].districts:,} anew."
+        )
+    for part in target.parts:
+        rules = _rules(part)
+        if spec.parts:
+            lines.append(
+                f"The part {part.name} is drawn apart from the rest. It has "
+                f"{counted(len(part.units), 'unit')}, "
+                f"{people(balance, int(balance.population[part.units].sum()))} people, "
+                f"{counted(part.districts, 'district')} and {counted(part.seats, 'seat')}."
+            )
+            rules = [f"In {part.name}, {rule[0].lower()}{rule[1:]}" for rule in rules]
+        lines += rules
+    return [*lines, _compactness(target.rho)]
+
+
+def _preparation(spec: Spec, target: Target) -> list[str]:
+    section = spec.map
+    lines = [
+        f"Units are {verb} where {chosen.column} is {listing(v or 'blank' for v in chosen.values)}."
+        for verb, selections in (("used only", section.keep), ("left out", section.drop))
+        for chosen in selections
+    ]
+    for verb, edges in (("added", section.add_edges), ("removed", section.remove_edges)):
+        if isinstance(edges, str):
+            lines.append(f"The links in {edges} are {verb}.")
+        elif edges:
+            lines.append(f"Links are {verb} between {listing(f'{a} and {b}' for a, b in edges)}.")
+    if section.connect_islands:
+        lines.append("Each island is linked to its nearest unit.")
+    if (groups := int(target.groups.max()) + 1) < len(target.map):
+        lines.append(
+            f"Some units are merged and always share a district, which leaves {groups:,} to assign."
+        )
+    if pseudo := section.pseudo_counties:
+        lines.append(
+            f"In {pseudo.name}, each {pseudo.county} with over {pseudo.above:g} times the mean "
+            f"district's population is replaced by its {pseudo.municipality} units and a remainder."
+        )
+    return lines
+
+
+def _bounds(spec: Spec, target: Target) -> list[str]:
+    balance = target.balance
+    ideal = Fraction(int(balance.population.sum()), balance.scale * target.seats)
+    least, most = (float(100 * (bound / ideal - 1)) for bound in balance.per_seat)
+    unit = "district" if target.seats == target.districts else "seat"
+    if spec.population.tolerance is None:
+        rule = f"the bounds lie {least:+.3g}% and {most:+.3g}% from that"
+    else:
+        rule = f"each may differ from that by at most {most:g}%"
+    lines = [f"The ideal is {amount(ideal)} people a {unit}, and {rule}."]
+    sizes = sorted(
+        {s for p in target.parts for s in range(p.min_seats, min(p.max_seats, p.seats) + 1)}
+    )
+    for seats in sizes if len(sizes) <= _MOST_SIZES_SHOWN else (sizes[0], sizes[-1]):
+        low, high = (people(balance, int(ends[seats])) for ends in (balance.lower, balance.upper))
+        size = "" if unit == "district" else f" of {counted(seats, 'seat')}"
+        allowed = f"exactly {low}" if low == high else f"from {low} to {high}"
+        lines.append(f"A district{size} has {allowed} people.")
+    return lines
+
+
+def _rules(part: Part) -> list[str]:
+    lines = []
+    if part.max_seats > part.min_seats:
+        lines.append(f"Each district has from {part.min_seats} to {part.max_seats} seats.")
+    lines += [
+        f"Districts follow {column} boundaries, making at most "
+        f"{counted(part.districts - 1, 'split')} of their connected pieces."
+        for column in part.hierarchy_columns
+    ]
+    return lines + [line for term in part.terms.values() for line in _term(term)]
+
+
+def _term(term: Term) -> list[str]:
+    lines = []
+    if term.is_hard:
+        ends = (("at least", term.min), ("at most", term.max))
+        limits = " and ".join(f"{words} {end:g}" for words, end in ends if end is not None)
+        lines.append(f"A plan is allowed only if {term.describe()} is {limits}.")
+    if term.strength:
+        size = abs(term.strength)
+        factor = f"{math.exp(size):,.4g}" if 0.001 <= size <= 9 else f"exp({size:g})"
+        verb = "divides" if term.strength > 0 else "multiplies"
+        lines.append(
+            f"Each increase of 1 in {term.describe()} {verb} a plan's probability by {factor} "
+            f"(strength {term.strength:g})."
+        )
+    return lines
+
+
+def _compactness(rho: float) -> str:
+    if rho == 0:
+        return "Compactness plays no part (rho 0): other things equal, all plans are as likely."
+    power = "" if rho == 1 else f", to the power {rho:g}"
+    return (
+        f"Compact plans are favoured (rho {rho:g}): other things equal, a plan's probability is in "
+        f"proportion to the product of its districts' numbers of spanning trees{power}."
+    )
