@@ -1,18 +1,12 @@
 """Messages on standard error. Users' text is shown as it is, and cannot steer the terminal."""
 
-import re
 from functools import cache
 from typing import TYPE_CHECKING
 
+from gsmc_cli.text import printable
+
 if TYPE_CHECKING:
     from rich.console import Console
-
-_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
-
-
-def printable(text: str) -> str:
-    """The text with control characters, other than newline and tab, spelt out."""
-    return _CONTROL.sub(lambda match: ascii(match.group())[1:-1], text)
 
 
 @cache
