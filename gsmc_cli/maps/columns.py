@@ -1,12 +1,10 @@
 """Finding a table's column by the name that a user typed, and reading it as text."""
 
-from typing import Any
-
-import numpy as np
 import pandas as pd
 
 from gsmc_cli.errors import InputError
 from gsmc_cli.findings import quoted, suggestion
+from gsmc_cli.maps.readers.numbers import as_text
 
 
 def matching_columns(table: pd.DataFrame, name: str) -> list[str]:
@@ -30,16 +28,6 @@ def find_column(table: pd.DataFrame, name: str, owner: str = "the map") -> str:
     return matches[0]
 
 
-def as_text(values: pd.Series) -> pd.Series:
-    """Ids or labels as text, with "" for a blank. A whole number has no decimal point."""
-    if isinstance(values.dtype, pd.StringDtype):
-        return values.fillna("").str.strip()
-    return pd.Series([_text(value) for value in values.tolist()], index=values.index, dtype=str)
-
-
-def _text(value: Any) -> str:
-    if pd.isna(value) is True:
-        return ""
-    if isinstance(value, float | np.floating) and value.is_integer():
-        return str(int(value))
-    return str(value).strip()
+def text_of(values: pd.Series) -> pd.Series:
+    """Ids or labels as text, with "" for a blank."""
+    return as_text(values).fillna("")

@@ -9,7 +9,9 @@ import pandas as pd
 from gsmc_cli.arrays import Bools, Floats, Ints
 from gsmc_cli.errors import InputError
 from gsmc_cli.findings import counted, listing, quoted, suggestion
-from gsmc_cli.maps.columns import as_text, find_column, matching_columns
+from gsmc_cli.maps.columns import find_column, matching_columns, text_of
+from gsmc_cli.maps.ids import mismatch_advice
+from gsmc_cli.maps.readers.numbers import parse_numbers
 from gsmc_cli.spec.base import PlanSource
 from gsmc_cli.spec.map_section import Selection
 
@@ -47,13 +49,13 @@ class Map:
         """`2 units (a, b)`, for a message."""
         return f"{counted(len(rows), 'unit')} ({listing(self.ids_of(rows))})"
 
-    def rows(self, ids: Sequence[str]) -> Ints:
+    def rows(self, ids: Sequence[str] | pd.Series) -> Ints:
         """The row of each id, or an InputError that names those the map lacks."""
         rows: Ints = pd.Index(self.units["id"]).get_indexer(ids)
-        if unknown := dict.fromkeys(ids[place] for place in np.flatnonzero(rows < 0)):
+        if unknown := dict.fromkeys(pd.Index(ids)[rows < 0]):
             raise InputError(
                 f"the map lacks {counted(len(unknown), 'id')}: {listing(map(quoted, unknown))}. "
-                f"Its ids look like {listing(map(quoted, self.ids[:2]))}."
+                + mismatch_advice(list(unknown), self.ids)
             )
         return rows
 
@@ -62,28 +64,31 @@ class Map:
 
     def numbers(self, column: str) -> Floats:
         """A column as finite numbers, or an InputError that names the units at fault."""
-        values = self.units[find_column(self.units, column)]
-        numbers = np.array(pd.to_numeric(values, errors="coerce"), dtype=np.float64)
-        if len(faulty := np.flatnonzero(~np.isfinite(numbers))):
-            raise InputError(self._faulty_values(column, faulty, "a finite number"))
-        return numbers
+        return parse_numbers(self.units[find_column(self.units, column)], self.units["id"])
 
     def counts(self, column: str) -> Floats:
         """As `numbers`, for a column in which none may be negative."""
         numbers = self.numbers(column)
         if len(faulty := np.flatnonzero(numbers < 0)):
-            raise InputError(self._faulty_values(column, faulty, "0 or more"))
+            raise InputError(
+                f"column `{column}` is negative for {self.name_units(faulty)}. "
+                "Mend those values, or name another column."
+            )
         return numbers
 
     def labels(self, column: str) -> tuple[Ints, list[str]]:
         """A column as codes from 0, with -1 for a blank, and the text of each code."""
-        text = as_text(self.units[find_column(self.units, column)])
+        text = text_of(self.units[find_column(self.units, column)])
         codes, names = pd.factorize(text.mask(text == ""))
         return codes, names.tolist()
 
     def plan(self, source: PlanSource) -> tuple[Ints, list[str]]:
         """The `labels` of a plan that the spec names."""
-        return self.labels(source if isinstance(source, str) else source.column)
+        if isinstance(source, str):
+            return self.labels(source)
+        if source.column not in self.units:
+            raise InputError(f"the plan in {source.file} has not been read.")
+        return self.labels(source.column)
 
     def select(self, selection: Selection) -> Bools:
         """Whether each unit is selected. A value that no unit has is taken for a slip."""
@@ -97,14 +102,3 @@ class Map:
         ]:
             raise InputError(*faults)
         return np.isin(codes, [code_of[value] for value in selection.values])
-
-    def _faulty_values(self, column: str, rows: Ints, wanted: str) -> str:
-        values = as_text(self.units[find_column(self.units, column)].iloc[rows])
-        cases = (
-            f"{unit} ({quoted(value[:40]) if value else 'blank'})"
-            for unit, value in zip(self.ids_of(rows), values, strict=True)
-        )
-        return (
-            f"`{column}` must be {wanted} in every unit, and is not in {len(rows):,}: "
-            f"{listing(cases)}. Mend those values, or name another column."
-        )

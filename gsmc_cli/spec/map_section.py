@@ -1,6 +1,6 @@
 """The `map` section: where the map comes from, and how it is prepared."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -54,7 +54,15 @@ class MapSection(Section):
     edges: str | None = None
     """A table with pairs of ids in its first two columns; needed where `file` is a table."""
     id: str | None = None
-    """The column of unit ids; by default the graph's node ids, else the row number."""
+    """The column of unit ids; by default the graph's node ids, a column `id`, or the row number."""
+    layer: str | None = None
+    """Which layer, sheet or archive member to read, where a file has several."""
+    encoding: str | None = None
+    """The encoding of text files, such as cp1252, where a file leaves it in doubt."""
+    separator: str | None = None
+    """The character between a table's cells, or `tab`, where a file leaves it in doubt."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark of a table's numbers, where a file leaves it in doubt."""
     join: tuple[Join, ...] = ()
     """Tables whose columns are added to the units, matched by id."""
     add_edges: EdgeList = ()

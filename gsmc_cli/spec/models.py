@@ -8,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 from gsmc_cli.spec.base import PlanSource, Section
 from gsmc_cli.spec.map_section import MapSection, Selection
 from gsmc_cli.spec.settings import ChainSettings, NonNegative, SamplerSettings
+from gsmc_cli.spec.term_kinds import DistrictTerm, Overlaps, Term
 from gsmc_cli.spec.terms import AnyTerm
 from gsmc_cli.spec.yaml_text import KeyPath
 
@@ -159,6 +160,26 @@ class Spec(Section):
     @property
     def total_seats(self) -> int:
         return self.seats or sum(part.total_seats for part in self.parts) or self.districts
+
+    def terms(self) -> Iterator[tuple[str, Term]]:
+        """Every term, with the key under which it stands."""
+        for index, term in enumerate(self.constraints):
+            yield f"constraints.{index}", term
+        for number, part in enumerate(self.parts):
+            for index, term in enumerate(part.constraints):
+                yield f"parts.{number}.constraints.{index}", term
+
+    def plans(self) -> Iterator[tuple[str, PlanSource]]:
+        """Every existing plan that the spec names, with the key under which it stands."""
+        for key, term in self.terms():
+            totals = term.totals() if isinstance(term, DistrictTerm) else ()
+            yield from ((key, total.plan) for total in totals if isinstance(total, Overlaps))
+        if self.fixed:
+            yield "fixed.plan", self.fixed.plan
+        if self.chain.start:
+            yield "chain.start", self.chain.start
+        for name, plan in self.analysis.reference_plans.items():
+            yield f"analysis.reference_plans.{name}", plan
 
     def conflicts(self) -> Iterator[tuple[KeyPath, str]]:
         """Keys that are each valid but do not go together, with the key to change."""

@@ -1,0 +1,92 @@
+"""Unit ids: choosing them, and explaining why another file's do not match."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from gsmc_cli.errors import InputError
+from gsmc_cli.findings import counted, listing, quoted
+from gsmc_cli.maps.columns import find_column, matching_columns, text_of
+
+# Where a column called `id` goes when another column gives the ids.
+_DISPLACED = "source_id"
+_ROUNDED = re.compile(r"\d([.,]\d+)?E\+\d+", re.IGNORECASE)
+_AS_TEXT = "Export the table again with its ids stored as text."
+
+
+def with_ids(units: pd.DataFrame, column: str | None, first_row: int = 1) -> pd.DataFrame:
+    """The table with its ids as text in a first column, `id`.
+
+    They come from `column`, else from a column called `id`, else from the row numbers.
+    """
+    found = [find_column(units, column)] if column else matching_columns(units, "id")
+    if found:
+        ids = text_of(units[found[0]])
+        _check_ids(ids, found[0], units)
+    else:
+        ids = pd.Series(np.arange(len(units)) + first_row, index=units.index).astype(str)
+    # Some readers of Parquet ignore case, and would take `ID` and `id` for one column.
+    rivals = [name for name in units.columns if name.casefold() == "id"]
+    rest = units.drop(columns=[name for name in rivals if name in found[:1]])
+    if "id" in rest.columns:
+        rest = rest.rename(columns={"id": _unused(_DISPLACED, rest)})
+    return pd.concat([ids.rename("id"), rest], axis=1)
+
+
+def id_candidates(units: pd.DataFrame) -> list[str]:
+    """The columns that could be ids, being never blank, repeated or fractional."""
+    return [
+        name
+        for name, values in units.items()
+        if values.notna().all()
+        and values.is_unique
+        and not (pd.api.types.is_float_dtype(values) and (values % 1 != 0).any())
+    ]
+
+
+def mismatch_advice(unknown: Sequence[str], ids: Sequence[str]) -> str:
+    """The likely reason why another file has these ids, which the map lacks."""
+    if any(_ROUNDED.fullmatch(name) for name in unknown):
+        return f"A spreadsheet has rounded them. {_AS_TEXT}"
+    by_essence = {_essence(name): name for name in ids}
+    for name in unknown:
+        if like := by_essence.get(_essence(name)):
+            return (
+                f"The map has {quoted(like)} for {quoted(name)}, and ids must match as text, with "
+                f"their case and leading zeros. {_AS_TEXT}"
+            )
+    return f"The map's ids look like {listing(map(quoted, ids[:2]))}; `id` under map chooses them."
+
+
+def _essence(name: str) -> str:
+    """What is left of an id once it has been taken for a number or changed case."""
+    return re.sub(r"^0+|[.,]0+$|[, ]", "", name).casefold()
+
+
+def _unused(name: str, units: pd.DataFrame) -> str:
+    while name in units.columns:
+        name += "_"
+    return name
+
+
+def _check_ids(ids: pd.Series, column: str, units: pd.DataFrame) -> None:
+    faults = []
+    if len(blank := np.flatnonzero(ids == "")):
+        before = ids.mask(ids == "").ffill().iloc[blank].fillna("the header").unique()
+        faults.append(
+            f"the id column `{column}` is blank for {counted(len(blank), 'unit')}, after "
+            f"{listing(before)}. Fill it in, or delete rows that are no units, such as totals."
+        )
+    uses = ids[ids != ""].value_counts(sort=False)
+    if len(repeated := uses[uses > 1]):
+        cases = listing(f"{name} ({count} times)" for name, count in repeated.items())
+        advice = "Give each unit its own."
+        if any(_ROUNDED.fullmatch(name) for name in repeated.index):
+            advice = f"A spreadsheet has rounded them. {_AS_TEXT}"
+        elif others := id_candidates(units):
+            advice = f"Mend them, or set `id` under map to a column with none: {listing(others)}."
+        faults.append(f"the id column `{column}` has duplicates: {cases}. {advice}")
+    if faults:
+        raise InputError(*faults)
