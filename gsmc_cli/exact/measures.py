@@ -1,0 +1,146 @@
+"""Sums and counts over finished plans, many plans at a time.
+
+An `assignment` has shape (plans, units) and numbers districts from 1. `labels` gives each unit a
+code from 0, or -1 for a blank. `edges` has shape (E, 2).
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gsmc_cli.arrays import Floats, Ints
+from gsmc_cli.kernel_cache import compiled
+
+
+def plain(array: Any, dtype: type = np.int64) -> NDArray[Any]:
+    """An array of the one type and layout that the kernels are compiled for."""
+    return np.require(array, dtype, ["C", "W"])
+
+
+def district_indices(assignment: Ints, districts: int) -> Ints:
+    """Districts from 0, checked, since compiled code would index with anything."""
+    if assignment.size and not (assignment.min() >= 1 and assignment.max() <= districts):
+        raise ValueError(f"an assignment names a district outside 1 to {districts}")
+    return plain(assignment - 1, np.int32)
+
+
+def district_totals(assignment: Ints, districts: int, values: Floats | Ints) -> Floats:
+    """Shape (plans, districts): the sum of the units' `values`, exact for integers below 2**53."""
+    return overlap_totals(assignment, districts, np.zeros(len(values), np.int64), values)[:, :, 0]
+
+
+def overlap_totals(assignment: Ints, districts: int, labels: Ints, values: Floats | Ints) -> Floats:
+    """Shape (plans, districts, labels): the sum of `values` over each district ∩ label."""
+    totals = np.zeros((len(assignment), districts, _count(labels)))
+    _tabulate(district_indices(assignment, districts), plain(labels), plain(values, float), totals)
+    return totals
+
+
+def boundary_totals(
+    assignment: Ints, districts: int, edges: Ints, lengths: Floats | None = None
+) -> Floats:
+    """Shape (plans, districts): the number, or the length, of the edges that leave a district."""
+    totals = np.zeros((len(assignment), districts))
+    lengths = np.ones(len(edges)) if lengths is None else plain(lengths, float)
+    _add_boundaries(district_indices(assignment, districts), plain(edges), lengths, totals)
+    return totals
+
+
+def cut_edges(assignment: Ints, edges: Ints) -> Ints:
+    """Shape (plans,): the edges between districts."""
+    ends = boundary_totals(assignment, int(assignment.max(initial=1)), edges).sum(axis=1)
+    return np.asarray(ends // 2, dtype=np.int64)
+
+
+def label_touches(assignment: Ints, labels: Ints) -> Ints:
+    """Shape (plans, labels): the districts that touch each label."""
+    districts = int(assignment.max(initial=1))
+    touches = np.zeros((len(assignment), _count(labels)), np.int32)
+    order = np.argsort(labels, kind="stable")[np.count_nonzero(labels < 0) :]
+    _touch(district_indices(assignment, districts), districts, plain(labels), order, touches)
+    return touches
+
+
+def label_pieces(assignment: Ints, edges: Ints, labels: Ints) -> Ints:
+    """Shape (plans, labels): the connected pieces of district ∩ label, summed over districts."""
+    inside = edges[(labels[edges[:, 0]] == labels[edges[:, 1]]) & (labels[edges[:, 0]] >= 0)]
+    pieces = np.zeros((len(assignment), _count(labels)), np.int32)
+    plans = plain(assignment, np.int32)
+    _count_pieces(plans, plain(inside), plain(labels[np.newaxis], np.int32), pieces)
+    return pieces
+
+
+def district_pieces(assignment: Ints, districts: int, edges: Ints) -> Ints:
+    """Shape (plans, districts): each district's connected pieces, so 1 where it is contiguous."""
+    pieces = np.zeros((len(assignment), districts), np.int32)
+    plans = district_indices(assignment, districts)
+    _count_pieces(plans, plain(edges), plans, pieces)
+    return pieces
+
+
+def _count(labels: Ints) -> int:
+    return int(labels.max()) + 1 if labels.size else 0
+
+
+@compiled
+def find_root(parent: Ints, unit: int) -> int:
+    """The highest unit of a set in a union-find forest."""
+    while parent[unit] != unit:
+        parent[unit] = parent[parent[unit]]
+        unit = parent[unit]
+    return unit
+
+
+@compiled
+def join(parent: Ints, a: int, b: int) -> bool:
+    """Unite two units' sets, and say whether they were apart."""
+    a, b = find_root(parent, a), find_root(parent, b)
+    parent[min(a, b)] = max(a, b)
+    return a != b
+
+
+@compiled
+def _tabulate(plans: Ints, labels: Ints, values: Floats, totals: Floats) -> None:
+    for i in range(len(plans)):
+        for unit in range(plans.shape[1]):
+            if labels[unit] >= 0:
+                totals[i, plans[i, unit], labels[unit]] += values[unit]
+
+
+@compiled
+def _add_boundaries(plans: Ints, edges: Ints, lengths: Floats, totals: Floats) -> None:
+    for i in range(len(plans)):
+        for edge in range(len(edges)):
+            a, b = plans[i, edges[edge, 0]], plans[i, edges[edge, 1]]
+            if a != b:
+                totals[i, a] += lengths[edge]
+                totals[i, b] += lengths[edge]
+
+
+@compiled
+def _touch(plans: Ints, districts: int, labels: Ints, by_label: Ints, touches: Ints) -> None:
+    last_label = np.empty(districts, np.int64)
+    for i in range(len(plans)):
+        last_label[:] = -1
+        for unit in by_label:
+            if last_label[plans[i, unit]] != labels[unit]:
+                last_label[plans[i, unit]] = labels[unit]
+                touches[i, labels[unit]] += 1
+
+
+@compiled
+def _count_pieces(plans: Ints, edges: Ints, columns: Ints, pieces: Ints) -> None:
+    """Count each piece in its units' column; `columns` has one row, or one for each plan."""
+    parent = np.empty(plans.shape[1], np.int64)
+    for i in range(len(plans)):
+        for unit in range(len(parent)):
+            parent[unit] = unit
+        for edge in range(len(edges)):
+            a, b = edges[edge, 0], edges[edge, 1]
+            if plans[i, a] == plans[i, b]:
+                join(parent, a, b)
+        row = i % len(columns)
+        for unit in range(len(parent)):
+            if parent[unit] == unit and columns[row, unit] >= 0:
+                pieces[i, columns[row, unit]] += 1
