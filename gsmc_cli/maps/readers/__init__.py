@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
+from gsmc_cli.findings import listing
 from gsmc_cli.maps.readers.files import opened
 from gsmc_cli.maps.readers.formats import read_file
 from gsmc_cli.maps.readers.source import ReadOptions, Source
-from gsmc_cli.maps.readers.wording import listed
 
 __all__ = ["ReadOptions", "Source", "read_source"]
 
@@ -16,7 +16,7 @@ def read_source(path: str | Path, options: ReadOptions | None = None) -> Source:
         source = read_file(file)
     if file.options.layer and not file.layer_found:
         offer = (
-            f"It has: {listed(file.layers)}." if file.layers else "Remove `layer` from the spec."
+            f"It has: {listing(file.layers)}." if file.layers else "Remove `layer` from the spec."
         )
         raise file.fault(f"has no layer `{file.options.layer}`. {offer}")
     if not len(source.units):

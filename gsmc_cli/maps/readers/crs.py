@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import pyproj
-
 from gsmc_cli.maps.readers.files import File
 
 
@@ -11,6 +9,8 @@ def read_crs(file: File, declared: Any) -> str | None:
     """A code, WKT or PROJJSON as PROJJSON; None where the file declares nothing usable."""
     if not declared:
         return None
+    import pyproj
+
     try:
         crs = pyproj.CRS.from_user_input(declared)
     except pyproj.exceptions.CRSError:

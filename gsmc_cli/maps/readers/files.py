@@ -1,7 +1,6 @@
 """From a path to one plain local file: unpacking, limits, and telling formats apart."""
 
 import gzip
-import json
 import lzma
 import shutil
 import tempfile
@@ -13,8 +12,8 @@ from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 
 from gsmc_cli.errors import InputError
+from gsmc_cli.findings import listing, quoted
 from gsmc_cli.maps.readers.source import ReadOptions
-from gsmc_cli.maps.readers.wording import listed, remedy
 
 # A large state's census blocks unpack to under 1 GiB as a shapefile.
 MOST_UNPACKED_BYTES = 4 << 30
@@ -107,9 +106,13 @@ class File:
             return (named or names)[0]
         unfit = f", and `layer: {wanted}` does not pick one" if wanted else ""
         raise self.fault(
-            f"has {len(names)} {noun}s{unfit}: {listed(names, 40)}."
-            + remedy(f"layer: {json.dumps(names[0], ensure_ascii=False)}")
+            f"has {len(names)} {noun}s{unfit}: {listing(names, 40)}."
+            + remedy(f"layer: {quoted(names[0])}")
         )
+
+
+def remedy(line: str) -> str:
+    return f"\nAdd to the spec, under map:\n  {line}"
 
 
 def _spellings(name: str) -> tuple[str, ...]:
@@ -140,7 +143,7 @@ def opened(path: str | Path, options: ReadOptions) -> Iterator[File]:
 def _require_local(file: File) -> None:
     if file.path.is_dir():
         inside = sorted(p.name for p in file.path.iterdir() if p.suffix.lower() in _MAP_ENDINGS)
-        raise file.fault(f"is a folder. Name a file in it{': ' * bool(inside)}{listed(inside)}.")
+        raise file.fault(f"is a folder. Name a file in it{': ' * bool(inside)}{listing(inside)}.")
     if not file.path.exists():
         if ":/" in file.name[2:] or file.name.startswith("/vsi"):
             raise file.fault("is not a local file. Download it, and give its path.")
@@ -174,7 +177,7 @@ def _unzip(file: File) -> None:
             names = [name for name in names if name.lower().endswith(_MAP_ENDINGS)] or names
         names = names or [name for name in members if name.lower().endswith(".txt")]
         if not names:
-            raise file.fault(f"holds no map or table, only: {listed(list(members)) or 'nothing'}.")
+            raise file.fault(f"holds no map or table, only: {listing(list(members)) or 'nothing'}.")
         chosen = file.pick(sorted(names))
         stem, _, ending = chosen.lower().rpartition(".")
         parts = {f".{ending}": members[chosen]}

@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
+from gsmc_cli.findings import counted, listing
 from gsmc_cli.maps.readers.columns import from_records, from_values
 from gsmc_cli.maps.readers.files import File
 from gsmc_cli.maps.readers.numbers import as_text, to_floats, to_series
 from gsmc_cli.maps.readers.source import Source
-from gsmc_cli.maps.readers.wording import counted, listed
 
 
 def read_graph(file: File, graph: dict[str, Any]) -> Source:
     nodes = graph["nodes"]
     ids = _text([node["id"] for node in nodes])
     if repeated := [name for name, count in Counter(ids).items() if count > 1]:
-        raise file.fault(f"has several nodes with the same id: {listed(repeated)}.")
+        raise file.fault(f"has several nodes with the same id: {listing(repeated)}.")
     if "adjacency" in graph:
         if len(graph["adjacency"]) != len(nodes):
             raise file.fault(
@@ -32,7 +32,7 @@ def read_graph(file: File, graph: dict[str, Any]) -> Source:
         starts, ends = (_text([link[end] for link in links]) for end in ("source", "target"))
     row = {name: place for place, name in enumerate(ids)}
     if unknown := sorted({*starts, *ends} - row.keys()):
-        raise file.fault(f"has edges to ids that are not among its nodes: {listed(unknown)}.")
+        raise file.fault(f"has edges to ids that are not among its nodes: {listing(unknown)}.")
 
     if any("boundary_perim" in node for node in nodes):
         for node in nodes:  # GerryChain writes it for the units on the boundary alone
@@ -45,7 +45,7 @@ def read_graph(file: File, graph: dict[str, Any]) -> Source:
         names = as_text(units[named[0]]).tolist() if named else ids
         file.warn(
             f"lists {counted(len(one_way), 'edge')} one way only; each is taken to join both "
-            f"units: {listed([f'{names[a]} to {names[b]}' for a, b in one_way])}."
+            f"units: {listing([f'{names[a]} to {names[b]}' for a, b in one_way])}."
         )
     pairs = np.sort(np.array(arcs, dtype=np.int64).reshape(-1, 2), axis=1)
     lengths = to_floats(to_series(from_values([link.get("shared_perim") for link in links])))

@@ -2,11 +2,14 @@
 
 import json
 import struct
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from gsmc_cli.maps.projection import look_like_degrees
 from gsmc_cli.maps.readers.columns import from_records
+from gsmc_cli.maps.readers.crs import read_crs
 from gsmc_cli.maps.readers.files import File
 from gsmc_cli.maps.readers.graphs import read_graph
 from gsmc_cli.maps.readers.source import Source
@@ -24,10 +27,10 @@ def read_json(file: File, text: str) -> Source:
         data = json.loads(text, object_hook=_pack_polygons)
         if isinstance(data, list):
             if all(record.get("type") == "Feature" for record in data):
-                return _features(file, data)
+                return _geojson(file, data, None)
             return Source(from_records(file, data))
         if data.get("type") == "FeatureCollection":
-            return _features(file, data["features"], data.get("crs"))
+            return _geojson(file, data["features"], data.get("crs"))
         if data.get("type") == "Topology":
             return _features(file, _topology_features(file, data), data.get("crs"))
         if "nodes" in data and data.keys() & {"adjacency", "links", "edges"}:
@@ -85,7 +88,21 @@ def _shape(geometry: Any) -> bytes | None:
     return geometry if isinstance(geometry, bytes) else None
 
 
-def _features(file: File, features: list[dict[str, Any]], crs: Any = None) -> Source:
+def _geojson(file: File, features: list[dict[str, Any]], crs: Any) -> Source:
+    """The standard prescribes longitude and latitude, but many files hold other coordinates."""
+    import shapely
+
+    source = _features(file, features, crs)
+    if crs:
+        return source
+    with np.errstate(invalid="ignore"):
+        corners = shapely.bounds(shapely.from_wkb(source.shapes, on_invalid="ignore"))
+    corners = corners[np.isfinite(corners).all(axis=1)].reshape(-1, 2)
+    in_degrees = len(corners) > 0 and look_like_degrees(corners)
+    return replace(source, crs=read_crs(file, "OGC:CRS84")) if in_degrees else source
+
+
+def _features(file: File, features: list[dict[str, Any]], crs: Any) -> Source:
     records = [feature.get("properties") or {} for feature in features]
     if not any("id" in record for record in records) and any("id" in f for f in features):
         records = [
@@ -99,8 +116,6 @@ def _crs(file: File, crs: Any) -> str | None:
     """The `crs` member of older GeoJSON."""
     if not crs:
         return None
-    from gsmc_cli.maps.readers.crs import read_crs
-
     if not isinstance(crs, dict):
         return read_crs(file, crs)
     properties = crs.get("properties") or {}

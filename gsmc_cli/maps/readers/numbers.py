@@ -14,8 +14,8 @@ import pyarrow.compute as pc
 
 from gsmc_cli.arrays import Bools, Floats
 from gsmc_cli.errors import InputError
-from gsmc_cli.maps.readers.files import File
-from gsmc_cli.maps.readers.wording import counted, listed, remedy
+from gsmc_cli.findings import counted, listing
+from gsmc_cli.maps.readers.files import File, remedy
 
 _OTHER_MARK = {".": ",", ",": "."}
 _SPACERS = " \xa0\u202f\u2009'’"
@@ -96,7 +96,7 @@ def parse_numbers(column: pd.Series, ids: Sequence[str]) -> Floats:
     faults = []
     if empty := [names[row] for row in np.flatnonzero(blank)]:
         faults.append(
-            f"column `{column.name}` is blank for {counted(len(empty), 'unit')}: {listed(empty)}. "
+            f"column `{column.name}` is blank for {counted(len(empty), 'unit')}: {listing(empty)}. "
             "Fill in each, with 0 where there is none."
         )
     rows = np.flatnonzero(~np.isfinite(values) & ~blank)
@@ -105,7 +105,7 @@ def parse_numbers(column: pd.Series, ids: Sequence[str]) -> Floats:
         wrong = [f'{names[row]} ("{cells[row][:40]}")' for row in rows]
         faults.append(
             f"column `{column.name}` is not a finite number for {counted(len(wrong), 'unit')}: "
-            f"{listed(wrong)}. Write each as a number, all with the same decimal mark."
+            f"{listing(wrong)}. Write each as a number, all with the same decimal mark."
         )
     raise InputError(*faults)
 

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from gsmc_cli.maps.readers.columns import check_cells, from_arrow
+from gsmc_cli.maps.readers.crs import read_crs
 from gsmc_cli.maps.readers.files import File
 from gsmc_cli.maps.readers.source import Shapes, Source
 
@@ -28,9 +29,8 @@ def read_parquet(file: File) -> Source:
             return Source(units)
         name = geo["primary_column"]
         described = geo["columns"][name]
-        return Source(
-            units, shapes=_shapes(file, table[name], described), crs=_crs(file, described)
-        )
+        crs = read_crs(file, described.get("crs", "OGC:CRS84"))
+        return Source(units, shapes=_shapes(file, table[name], described), crs=crs)
     except (pa.ArrowException, OSError, ValueError, KeyError, TypeError, AttributeError) as error:
         raise file.fault(f"is a damaged Parquet file ({error}). Fetch or save it again.") from None
 
@@ -42,9 +42,3 @@ def _shapes(file: File, column: pa.ChunkedArray, described: dict[str, Any]) -> S
 
     with file.path.open("rb") as stream:
         return np.asarray(geopandas.read_parquet(stream).geometry.to_wkb(), dtype=object)
-
-
-def _crs(file: File, described: dict[str, Any]) -> str | None:
-    from gsmc_cli.maps.readers.crs import read_crs
-
-    return read_crs(file, described.get("crs", "OGC:CRS84"))

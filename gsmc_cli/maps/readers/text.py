@@ -3,8 +3,7 @@
 import codecs
 import re
 
-from gsmc_cli.maps.readers.files import File
-from gsmc_cli.maps.readers.wording import remedy
+from gsmc_cli.maps.readers.files import File, remedy
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

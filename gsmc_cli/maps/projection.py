@@ -1,0 +1,72 @@
+"""From a map's own coordinates to a plane on which areas and distances can be measured."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from gsmc_cli.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Plane:
+    # Takes and gives points, shape (n, 2).
+    project: Callable[[Floats], Floats]
+    # False where the coordinates are in unknown units, and are used as they stand.
+    in_metres: bool
+    # What the user should be told about a guess.
+    assumption: str | None = None
+
+
+def _fit_degrees(points: Floats) -> bool:
+    return bool(np.all(np.abs(points) <= (360, 90)))
+
+
+def look_like_degrees(points: Floats) -> bool:
+    """Nobody lives within a degree of 0°N 0°E, whereas most drawn maps start there."""
+    at_origin = np.all(points.min(axis=0) <= 1) and np.all(points.max(axis=0) >= -1)
+    return _fit_degrees(points) and not at_origin
+
+
+def choose_plane(points: Floats, crs: str | None) -> Plane:
+    """The plane for a map that spans these points.
+
+    Degrees, and Mercator's stretched metres, go to an equal-area projection centred on the map.
+    No datum is changed, so PROJ needs no grid files and never looks for any on the network.
+    """
+    as_given = Plane(lambda xy: xy, in_metres=False)
+    if crs is None:
+        if not look_like_degrees(points):
+            return as_given
+        note = "the map declares no coordinate system; it is taken to be in longitude and latitude."
+        return Plane(_equal_area(points), True, note)
+
+    import pyproj
+
+    system = pyproj.CRS.from_user_input(crs)
+    unit = system.axis_info[0].unit_conversion_factor
+    if system.is_geographic:
+        if _fit_degrees(points):
+            to_degrees = np.degrees(unit)
+            project = _equal_area(points * to_degrees)
+            return Plane(lambda xy: project(xy * to_degrees), True)
+        note = "the map declares longitude and latitude, but its coordinates cannot be degrees; "
+        return Plane(as_given.project, False, note + "they are measured as they stand.")
+    method = system.coordinate_operation.method_name if system.coordinate_operation else ""
+    if method.startswith(("Mercator", "Popular Visualisation", "Equidistant Cylindrical")):
+        undo = pyproj.Transformer.from_crs(system, system.geodetic_crs, always_xy=True).transform
+        project = _equal_area(np.column_stack(undo(*points.T)))
+        return Plane(lambda xy: project(np.column_stack(undo(*xy.T))), True)
+    return Plane(lambda xy: xy * unit, True)
+
+
+def _equal_area(degrees: Floats) -> Callable[[Floats], Floats]:
+    import pyproj
+
+    # A mean of directions, so that Alaska is centred though it crosses 180°.
+    longitude = np.degrees(np.angle(np.exp(1j * np.radians(degrees[:, 0])).mean()))
+    latitude = (degrees[:, 1].min() + degrees[:, 1].max()) / 2
+    lambert = pyproj.Transformer.from_pipeline(
+        f"+proj=laea +lon_0={longitude:.2f} +lat_0={latitude:.2f} +ellps=GRS80"
+    )
+    return lambda xy: np.column_stack(lambert.transform(xy[:, 0], xy[:, 1]))
