@@ -8,6 +8,9 @@ import typer
 from typer.core import TyperGroup
 
 from gsmc_cli.cli.console import note
+from gsmc_cli.cli.export import export
+from gsmc_cli.cli.sample import chain, sample
+from gsmc_cli.cli.submit import submit
 from gsmc_cli.errors import GsmcError, InputError
 
 # The sampler has its own threads, and a BLAS pool in each would crowd the job's CPUs.
@@ -30,6 +33,9 @@ class _Commands(TyperGroup):
             for fault in error.faults if isinstance(error, InputError) else [str(error)]:
                 note(f"error: {fault}")
             raise typer.Exit(error.exit_status) from None
+        except MemoryError:
+            note("error: out of memory. Ask for more, or use fewer particles or threads.")
+            raise typer.Exit(InputError.exit_status) from None
         except BrokenPipeError:
             # The reader has all it wants. Python flushes once more on leaving, and must not fail.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -65,11 +71,21 @@ def _gsmc(
 
 
 # In the order of an analysis, which is the order that --help lists them in.
-# app.command()(name) registers the function `name` of cli/name.py.
+app.command("sample")(sample)
+app.command("chain")(chain)
+app.command()(submit)
+app.command()(export)
 
 
 def main() -> None:
     # No command imports NumPy before it is called, so these are in time.
     for name in _BLAS_THREADS:
         os.environ.setdefault(name, "1")
-    app(prog_name="gsmc")
+    try:
+        app(prog_name="gsmc")
+    except SystemExit as leaving:
+        if isinstance(leaving.code, int) and leaving.code > 128:
+            # After a signal a thread may still be compiling, which Python would wait or crash on.
+            sys.stderr.flush()
+            os._exit(leaving.code)
+        raise

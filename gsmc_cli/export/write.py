@@ -1,0 +1,91 @@
+"""An export from start to finish: choose the plans, renumber them, and write them."""
+
+from collections.abc import Iterator
+from typing import BinaryIO
+
+from gsmc_cli.ensemble.folder import Ensemble
+from gsmc_cli.errors import InputError
+from gsmc_cli.export import selection, sheets, streams
+from gsmc_cli.export.destination import destination, refuse_ensemble_file
+from gsmc_cli.export.request import Format, Request
+from gsmc_cli.export.selection import Plan
+from gsmc_cli.findings import Findings, listing, quoted, suggestion
+
+
+def export_plans(ensemble: Ensemble, request: Request, findings: Findings) -> Plan | None:
+    """Write the export. Returns its plan, in a format that holds just one."""
+    if request.output is not None:
+        refuse_ensemble_file(request.output, ensemble.layout)
+    plans = _choose(ensemble, request, findings)
+    if request.match is not None:
+        plans = _renumber(plans, ensemble, request.match, findings)
+    with destination(request.output) as stream:
+        if request.format.holds_one_plan:
+            plan = next(plans)
+            _write_plan(plan, ensemble, request, stream, findings)
+            return plan
+        if request.format is Format.JSONL:
+            streams.write_jsonl(plans, stream)
+        else:
+            streams.write_matrix(plans, ensemble.map.ids, _multi_member(ensemble), stream, findings)
+    return None
+
+
+def _multi_member(ensemble: Ensemble) -> bool:
+    return ensemble.spec.seats not in (None, ensemble.spec.districts)
+
+
+def _choose(ensemble: Ensemble, request: Request, findings: Findings) -> Iterator[Plan]:
+    if request.draw is not None:
+        (run,) = selection.choose_runs(ensemble, request.run or 1, findings)
+        return iter([selection.one_plan(ensemble, run, request.draw)])
+    runs = selection.choose_runs(ensemble, request.run, findings)
+    if not request.draws_by_weight:
+        return selection.weighted_plans(ensemble, runs)
+    seed = ensemble.manifest.seed if request.seed is None else request.seed
+    return selection.resampled_plans(ensemble, runs, request.resample or 1, seed)
+
+
+def _renumber(
+    plans: Iterator[Plan], ensemble: Ensemble, name: str, findings: Findings
+) -> Iterator[Plan]:
+    from gsmc_cli.export.numbering import Numbering
+
+    references = ensemble.spec.analysis.reference_plans
+    if name not in references and not ensemble.map.has_column(name):
+        known = [*references, *map(str, ensemble.map.units.columns)]
+        raise InputError(
+            f"--match: {quoted(name)} is neither a plan in `analysis.reference_plans` nor a column "
+            f"of the map. {suggestion(name, known, 'names')}"
+        )
+    codes, labels = ensemble.map.plan(references.get(name, name))
+    if not 0 < len(labels) <= 10 * ensemble.spec.districts:
+        raise InputError(
+            f"--match: {quoted(name)} has {len(labels):,} districts and the sampled plans have "
+            f"{ensemble.spec.districts}, so it cannot number them.\nName another plan."
+        )
+    numbering = Numbering(codes, labels, ensemble.map.numbers(ensemble.spec.population.column))
+    if not numbering.keeps_labels:
+        pairs = (f"{quoted(label)} is {n}" for n, label in enumerate(numbering.labels, 1))
+        findings.warn(f"the districts of {name} are numbered in order: {listing(pairs)}.")
+    return map(numbering.apply, plans)
+
+
+def _write_plan(
+    plan: Plan, ensemble: Ensemble, request: Request, stream: BinaryIO, findings: Findings
+) -> None:
+    if request.format in (Format.GEOJSON, Format.GPKG):
+        from gsmc_cli.export import shapes
+
+        population = ensemble.map.numbers(ensemble.spec.population.column)
+        districts = shapes.district_shapes(plan, ensemble.map, population)
+        if districts.crs is None:
+            findings.warn("the map declares no coordinate system, so its coordinates are kept.")
+        write = shapes.write_geojson if request.format is Format.GEOJSON else shapes.write_gpkg
+        write(districts, stream)
+        return
+    rows = sheets.plan_rows(plan, ensemble.map, request.columns, _multi_member(ensemble))
+    if request.format is Format.XLSX:
+        sheets.write_xlsx(rows, stream)
+    else:
+        stream.write(sheets.csv_text(rows, findings))
