@@ -28,6 +28,14 @@ def find_column(table: pd.DataFrame, name: str, owner: str = "the map") -> str:
     return matches[0]
 
 
+def make_room(table: pd.DataFrame, name: str) -> pd.DataFrame:
+    """The table with any column called `name`, which gsmc needs for itself, as `source_<name>`."""
+    moved = f"source_{name}"
+    while moved in table.columns:
+        moved += "_"
+    return table.rename(columns={name: moved})
+
+
 def text_of(values: pd.Series) -> pd.Series:
     """Ids or labels as text, with "" for a blank."""
     return as_text(values).fillna("")

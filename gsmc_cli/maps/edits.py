@@ -11,7 +11,13 @@ from gsmc_cli.maps.pieces import edges_within
 from gsmc_cli.maps.readers.numbers import to_floats
 
 
-def edge_keys(count: int, pairs: Ints) -> Ints:
+def among(pairs: Ints, others: Ints) -> Bools:
+    """Whether each pair of rows is one of the others, either way round."""
+    count = int(max(pairs.max(initial=0), others.max(initial=0))) + 1
+    return np.isin(_keys(count, pairs), _keys(count, others))
+
+
+def _keys(count: int, pairs: Ints) -> Ints:
     """One number for each pair of rows, the same whichever end comes first."""
     keys: Ints = pairs.min(axis=1).astype(np.int64) * count + pairs.max(axis=1)
     return keys
@@ -24,7 +30,7 @@ def add_edges(map: Map, pairs: Ints, lengths: Floats | None = None) -> Map:
     """
     joined = np.vstack([map.edges, pairs])
     proper = joined[:, 0] != joined[:, 1]
-    keys, edge_of = np.unique(edge_keys(len(map), joined[proper]), return_inverse=True)
+    keys, edge_of = np.unique(_keys(len(map), joined[proper]), return_inverse=True)
     shared_perim = None
     if map.shared_perim is not None or lengths is not None:
         old = np.zeros(len(map.edges)) if map.shared_perim is None else map.shared_perim

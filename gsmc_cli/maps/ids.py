@@ -8,10 +8,8 @@ import pandas as pd
 
 from gsmc_cli.errors import InputError
 from gsmc_cli.findings import counted, listing, quoted
-from gsmc_cli.maps.columns import find_column, matching_columns, text_of
+from gsmc_cli.maps.columns import find_column, make_room, matching_columns, text_of
 
-# Where a column called `id` goes when another column gives the ids.
-_DISPLACED = "source_id"
 _ROUNDED = re.compile(r"\d([.,]\d+)?E\+\d+", re.IGNORECASE)
 _AS_TEXT = "Export the table again with its ids stored as text."
 
@@ -27,12 +25,8 @@ def with_ids(units: pd.DataFrame, column: str | None, first_row: int = 1) -> pd.
         _check_ids(ids, found[0], units)
     else:
         ids = pd.Series(np.arange(len(units)) + first_row, index=units.index).astype(str)
-    # Some readers of Parquet ignore case, and would take `ID` and `id` for one column.
-    rivals = [name for name in units.columns if name.casefold() == "id"]
-    rest = units.drop(columns=[name for name in rivals if name in found[:1]])
-    if "id" in rest.columns:
-        rest = rest.rename(columns={"id": _unused(_DISPLACED, rest)})
-    return pd.concat([ids.rename("id"), rest], axis=1)
+    rest = units.drop(columns=[name for name in found[:1] if name.casefold() == "id"])
+    return pd.concat([ids.rename("id"), make_room(rest, "id")], axis=1)
 
 
 def id_candidates(units: pd.DataFrame) -> list[str]:
@@ -63,12 +57,6 @@ def mismatch_advice(unknown: Sequence[str], ids: Sequence[str]) -> str:
 def _essence(name: str) -> str:
     """What is left of an id once it has been taken for a number or changed case."""
     return re.sub(r"^0+|[.,]0+$|[, ]", "", name).casefold()
-
-
-def _unused(name: str, units: pd.DataFrame) -> str:
-    while name in units.columns:
-        name += "_"
-    return name
 
 
 def _check_ids(ids: pd.Series, column: str, units: pd.DataFrame) -> None:

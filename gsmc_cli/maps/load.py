@@ -7,9 +7,10 @@ import pandas as pd
 
 from gsmc_cli.arrays import Bools, Ints
 from gsmc_cli.errors import InputError
-from gsmc_cli.findings import Findings, counted, listing
+from gsmc_cli.findings import Findings, counted, listing, quoted
+from gsmc_cli.maps.columns import find_column, text_of
 from gsmc_cli.maps.edge_tables import edge_rows, read_edge_table
-from gsmc_cli.maps.edits import add_edges, edge_keys, keep_units, remove_edges
+from gsmc_cli.maps.edits import add_edges, among, keep_units, remove_edges
 from gsmc_cli.maps.islands import nearest_links
 from gsmc_cli.maps.joins import join_table, unmatched
 from gsmc_cli.maps.model import Map
@@ -54,6 +55,10 @@ def prepare_map(spec: Spec, findings: Findings) -> PreparedMap | None:
             map = join_table(map, join, read_options(section), findings)
     map = _edit_edges(map, section, findings)
     kept = _kept_units(map, section, findings)
+    if section.edges is None and "geometry" in map.units:
+        kept &= ~_refuse_shapeless(map, kept, spec, findings)
+    if not kept.any():
+        return None
     if not kept.all():
         map = keep_units(map, kept)
     if section.connect_islands:
@@ -69,13 +74,7 @@ def prepare_map(spec: Spec, findings: Findings) -> PreparedMap | None:
             with findings.catching(key):
                 map = _add_plan(map, plan, original, section, findings)
     before = edges_within(len(original), original.edges, np.flatnonzero(kept))
-    return PreparedMap(
-        map, map.edges[~_among(map.edges, before, map)], before[~_among(before, map.edges, map)]
-    )
-
-
-def _among(pairs: Ints, others: Ints, map: Map) -> Bools:
-    return np.isin(edge_keys(len(map), pairs), edge_keys(len(map), others))
+    return PreparedMap(map, map.edges[~among(map.edges, before)], before[~among(before, map.edges)])
 
 
 def _named(pairs: Ints, map: Map) -> str:
@@ -93,14 +92,14 @@ def _edit_edges(map: Map, section: MapSection, findings: Findings) -> Map:
     if section.remove_edges:
         with findings.catching("map.remove_edges"):
             removed = _pairs(section.remove_edges, map, section, findings)
-            if len(absent := removed[~_among(removed, map.edges, map)]):
+            if len(absent := removed[~among(removed, map.edges)]):
                 findings.warn(f"map.remove_edges: these were no neighbours: {_named(absent, map)}.")
-            map = remove_edges(map, _among(map.edges, removed, map))
+            map = remove_edges(map, among(map.edges, removed))
     if section.add_edges:
         with findings.catching("map.add_edges"):
             added = _pairs(section.add_edges, map, section, findings)
             map = add_edges(map, added)
-            if len(both := added[_among(added, removed, map)]):
+            if len(both := added[among(added, removed)]):
                 raise InputError(f"`remove_edges` also has {_named(both, map)}. Keep one of them.")
     return map
 
@@ -115,6 +114,24 @@ def _kept_units(map: Map, section: MapSection, findings: Findings) -> Bools:
                     raise InputError(f"with this choice by `{selection.column}`, no unit is left.")
                 kept = left
     return kept
+
+
+def _refuse_shapeless(map: Map, kept: Bools, spec: Spec, findings: Findings) -> Bools:
+    """Which units lack a shape, from which their neighbours would be found."""
+    shapeless: Bools = map.units["geometry"].isna().to_numpy() & kept
+    if shapeless.all():
+        findings.error(f"{spec.map.file} has no polygons. Give polygons, or `edges` under map.")
+    elif len(rows := np.flatnonzero(shapeless)):
+        cases = ids = map.ids_of(rows)
+        if map.has_column(spec.population.column):
+            people = text_of(map.units[find_column(map.units, spec.population.column)].iloc[rows])
+            cases = [f"{i} (population {n or 'blank'})" for i, n in zip(ids, people, strict=True)]
+        findings.error(
+            f"the map has no geometry for {counted(len(rows), 'unit')}: {listing(cases)}.\n"
+            "Give each a polygon or, to leave them out, add to the spec, under map:\n"
+            f"  drop: {{column: id, values: {quoted(ids[:200])}}}"
+        )
+    return shapeless
 
 
 def _connect_islands(map: Map, findings: Findings) -> Map:
