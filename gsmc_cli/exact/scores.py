@@ -117,7 +117,7 @@ class PartView:
             case terms.PopulationDeviation():
                 population = self.target.balance.population
                 ideal = population.sum() / self.target.seats
-                return np.asarray(self._sum(population) / self.seats / ideal - 1) ** 2
+                return np.asarray((self._sum(population) / self.seats / ideal - 1) ** 2)
             case terms.GroupHinge() | terms.GroupInverseHinge():
                 share = self._share(term.count, term.total)
                 shortfall = _nearest(share, term.targets) - share

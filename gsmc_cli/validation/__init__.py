@@ -1,0 +1,1 @@
+"""Whether the sampler draws the target, judged against exact enumeration."""
