@@ -32,6 +32,15 @@ ThreadsOption = Annotated[
         help="Threads to use; by default, the CPUs that this job was given.",
     ),
 ]
+CheckpointOption = Annotated[
+    float,
+    typer.Option(
+        "--checkpoint-every",
+        metavar="SECONDS",
+        min=0,
+        help="Save a run after the first step that ends this long after its last checkpoint.",
+    ),
+]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 AllowCodeOption = Annotated[
     bool, typer.Option("--allow-code", help="Run the Python files that `custom` terms name.")

@@ -1,6 +1,5 @@
 """How a spec and a map differ from those that an ensemble's plans were drawn from."""
 
-import json
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -10,6 +9,7 @@ import pyarrow as pa
 from gsmc_cli.ensemble.manifest import Kind
 from gsmc_cli.ensemble.map_files import units_table
 from gsmc_cli.ensemble.portable import change_paths
+from gsmc_cli.findings import listing, quoted
 from gsmc_cli.maps.model import Map
 from gsmc_cli.spec.models import Spec
 
@@ -43,7 +43,7 @@ def spec_changes(stored: Spec, given: Spec, kind: Kind) -> list[str]:
         return dict(_leaves(settled_keys(spec.model_copy(update={"map": unnamed}), kind)))
 
     def show(value: Any) -> str:
-        return "not set" if value is None else json.dumps(value, ensure_ascii=False)
+        return "not set" if value is None else quoted(value)
 
     old, new = leaves(stored), leaves(given)
     return [
@@ -54,8 +54,7 @@ def spec_changes(stored: Spec, given: Spec, kind: Kind) -> list[str]:
 
 
 def _some(what: str, items: Sequence[str]) -> list[str]:
-    more = f" and {len(items) - _EXAMPLES:,} more" if len(items) > _EXAMPLES else ""
-    return [f"{what}: {', '.join(items[:_EXAMPLES])}{more}"] if items else []
+    return [f"{what}: {listing(items, _EXAMPLES)}"] if items else []
 
 
 def _same(old: Any, new: Any) -> bool:
@@ -78,11 +77,8 @@ def _column_changes(name: str, ids: list[str], old: pa.Array, new: pa.Array) -> 
     return _some(f"column {name} of the map", changed)
 
 
-def map_changes(stored: Map, given: Map, settled_plans: set[str]) -> list[str]:
-    """A line for each difference in units, edges or a column that both maps have.
-
-    A plan read from a file may change, unless its column is among `settled_plans`.
-    """
+def map_changes(stored: Map, given: Map, free: set[str]) -> list[str]:
+    """A line for each difference in units, edges or a column that both have and is not `free`."""
     ids = stored.ids
     if ids != given.ids:
         lines = _some("units removed", sorted(set(ids) - set(given.ids)))
@@ -100,7 +96,7 @@ def map_changes(stored: Map, given: Map, settled_plans: set[str]) -> list[str]:
     for name in new.column_names:
         # A spec's name for a column is matched in any case, so `POP` may stand in for `pop`.
         twin = name if name in old.column_names else folded.get(name.casefold())
-        if twin and (not name.startswith("plan:") or name in settled_plans):
+        if twin and name not in free:
             lines += _column_changes(name, ids, old[twin], new[name])
     return lines
 

@@ -27,13 +27,15 @@ from gsmc_cli.ensemble.manifest import (
     read_manifest,
 )
 from gsmc_cli.ensemble.map_files import map_digest, read_map, units_table, write_map
-from gsmc_cli.ensemble.portable import Portable, change_paths, make_portable
+from gsmc_cli.ensemble.portable import Portable, make_portable
 from gsmc_cli.errors import InputError
 from gsmc_cli.maps.model import Map
+from gsmc_cli.spec.base import PlanFile
 from gsmc_cli.spec.load import dump_spec
 from gsmc_cli.spec.models import Spec
 
 COMMANDS: dict[Kind, str] = {"smc": "sample", "chain": "chain"}
+_ABANDONED = "abandoned"
 _ELSEWHERE = "Choose another folder with --output"
 
 
@@ -43,6 +45,7 @@ def create_ensemble(
     map: Map,
     kind: Kind = "smc",
     warnings: Sequence[str] = (),
+    links_added: Sequence[tuple[str, str]] = (),
     *,
     keep_analysis: bool = False,
 ) -> Ensemble:
@@ -54,13 +57,14 @@ def create_ensemble(
     layout = Layout(Path(path))
     given = make_portable(spec, map)
     _refuse_foreign_folder(layout)
-    with locked(layout.work / "lock", wait=True):
+    with storing(layout.root), locked(layout.work, wait=True):
         for partial in layout.work.glob(f"*{PARTIAL}"):
             partial.unlink(missing_ok=True)
-        if _is_abandoned(layout):
+        if _gives_way(layout, given, kind):
             _clear(layout)
+        (layout.work / _ABANDONED).unlink(missing_ok=True)
         if not is_ensemble(layout.root):
-            offer_manifest(layout, _new_manifest(given, kind, warnings))
+            offer_manifest(layout, _new_manifest(given, kind, warnings, links_added))
         manifest, stored_map = _agree(layout, given, kind)
         _store_map(layout, manifest, stored_map, given.map, keep_analysis)
         _store_spec(layout, _with_sampler(given.spec, seed=manifest.seed), keep_analysis)
@@ -71,40 +75,49 @@ def preview_ensemble(path: str | Path, spec: Spec, map: Map, kind: Kind) -> list
     """The finished runs that `create_ensemble` would find, or its error. Writes nothing."""
     layout = Layout(Path(path))
     _refuse_foreign_folder(layout)
-    if not is_ensemble(layout.root) or _is_abandoned(layout):
+    given = make_portable(spec, map)
+    if not is_ensemble(layout.root) or _gives_way(layout, given, kind):
         return []
-    manifest, _ = _agree(layout, make_portable(spec, map), kind)
+    manifest, _ = _agree(layout, given, kind)
     return Ensemble(layout.root, manifest, spec).runs
 
 
-def mark_stalled(ensemble: Ensemble) -> None:
-    """Let the next spec have the folder, provided that it still holds no plans by then."""
+def abandon(path: Path) -> None:
+    """After a start that came to nothing, let a mended spec have the folder while it is empty."""
+    layout = Layout(path)
     with suppress(OSError):
-        (ensemble.layout.work / "stalled").touch()
+        if not any(layout.plans_folder.glob("*")):
+            (layout.work / _ABANDONED).touch()
 
 
-def _is_abandoned(layout: Layout) -> bool:
+def _gives_way(layout: Layout, given: Portable, kind: Kind) -> bool:
     # A run has a folder of its own from its start until it finishes or stalls.
-    in_use = any(layout.plans_folder.glob("*")) or any(layout.work.glob("run-*"))
-    return (layout.work / "stalled").exists() and not in_use
+    in_use = any(layout.work.glob("run-*")) or any(layout.plans_folder.glob("*"))
+    if in_use or not (layout.work / _ABANDONED).exists():
+        return False
+    try:
+        _agree(layout, given, kind)
+    except InputError:
+        return True
+    return False
 
 
 def _clear(layout: Layout) -> None:
     with storing(layout.root):
-        shutil.rmtree(layout.steps(1).parent, ignore_errors=True)
+        for folder in (layout.steps_folder, layout.report):
+            shutil.rmtree(folder, ignore_errors=True)
         for file in (layout.spec, layout.units, layout.edges, layout.manifest):
             file.unlink(missing_ok=True)
-        (layout.work / "stalled").unlink()
 
 
 def _refuse_foreign_folder(layout: Layout) -> None:
     """Files that gsmc did not write are never overwritten."""
     if os.path.lexists(layout.root) and not os.path.isdir(layout.root):
         raise InputError(f"{layout.root} is not a folder.\n{_ELSEWHERE}.")
-    ours = (layout.spec, layout.units, layout.edges, layout.plans_folder, layout.steps(1).parent)
+    ours = (layout.spec, layout.units, layout.edges, layout.plans_folder, layout.steps_folder)
     taken = [
         file.name
-        for file in (*ours, layout.root / "report")
+        for file in (*ours, layout.report)
         if os.path.lexists(file) and not (os.path.isdir(file) and not os.listdir(file))
     ]
     # The manifest is written first, so it is looked for last.
@@ -129,7 +142,9 @@ def _file_digest(path: str) -> str:
         return ""
 
 
-def _new_manifest(given: Portable, kind: Kind, warnings: Sequence[str]) -> Manifest:
+def _new_manifest(
+    given: Portable, kind: Kind, warnings: Sequence[str], links_added: Sequence[tuple[str, str]]
+) -> Manifest:
     seed = given.spec.sampler.seed
     if seed is None:
         # Small enough for R and JavaScript to read exactly from JSON.
@@ -146,20 +161,18 @@ def _new_manifest(given: Portable, kind: Kind, warnings: Sequence[str]) -> Manif
         inputs=inputs,
         map_sha256=map_sha256,
         warnings=tuple(given.shorten(warning) for warning in warnings),
-        links_added=(),
+        links_added=tuple(links_added),
         spec=settled,
     )
 
 
-def _plan_columns(spec: Spec) -> set[str]:
-    columns: set[str] = set()
+def _free_plans(given: Spec, settled: Spec) -> set[str]:
+    """The columns of plan files that no settled key names, which may therefore change."""
 
-    def collect(key: str, path: str) -> str:
-        columns.add(f"plan:{path}")
-        return path
+    def columns(spec: Spec) -> set[str]:
+        return {plan.column for _, plan in spec.plans() if isinstance(plan, PlanFile)}
 
-    change_paths(spec, collect)
-    return columns
+    return columns(given) - columns(settled)
 
 
 def _agree(layout: Layout, given: Portable, kind: Kind) -> tuple[Manifest, Map | None]:
@@ -183,7 +196,7 @@ def _agree(layout: Layout, given: Portable, kind: Kind) -> tuple[Manifest, Map |
     stored_map = None
     if layout.units.exists() and layout.edges.exists():
         stored_map = read_map(layout, manifest.id)
-        changes += map_changes(stored_map, given.map, _plan_columns(settled))
+        changes += map_changes(stored_map, given.map, _free_plans(spec, settled))
     elif map_digest(given.map) != manifest.map_sha256:
         changes.append("the map differs from the one that the ensemble was made with")
     if changes:

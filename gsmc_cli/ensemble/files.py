@@ -15,6 +15,13 @@ PARTIAL = ".partial"
 class StorageError(InputError):
     """A file of the ensemble cannot be written: the disk is full, say, or read-only."""
 
+    def __init__(self, path: Path, error: OSError) -> None:
+        self.reason = f"cannot write {path}: {os.strerror(error.errno) if error.errno else error}."
+        super().__init__(
+            f"{self.reason}\nFinished runs and the last checkpoint are safe. Make room or mend the "
+            "permissions and run the same command again, or choose another folder with --output."
+        )
+
 
 class DamagedFileError(InputError):
     """A file of the ensemble is damaged, missing, or belongs to another ensemble or run."""
@@ -30,12 +37,7 @@ def storing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        reason = os.strerror(error.errno) if error.errno else str(error)
-        raise StorageError(
-            f"cannot write {path}: {reason}.\n"
-            "Finished runs and the last checkpoint are safe. Make room or mend the permissions "
-            "and run the same command again, or choose another folder with --output."
-        ) from error
+        raise StorageError(path, error) from error
 
 
 @contextmanager

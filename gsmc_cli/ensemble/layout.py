@@ -43,6 +43,14 @@ class Layout:
         return self.root / "plans"
 
     @property
+    def steps_folder(self) -> Path:
+        return self.root / "steps"
+
+    @property
+    def report(self) -> Path:
+        return self.root / "report"
+
+    @property
     def work(self) -> Path:
         """Locks, checkpoints and files still being written. Readers never look here."""
         return self.root / ".work"
@@ -52,7 +60,7 @@ class Layout:
         return self.plans_folder / f"{run_name(run)}.parquet"
 
     def steps(self, run: int) -> Path:
-        return self.root / "steps" / f"{run_name(run)}.parquet"
+        return self.steps_folder / f"{run_name(run)}.parquet"
 
     def run_work(self, run: int) -> Path:
         return self.work / run_name(run)

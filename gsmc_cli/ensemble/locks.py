@@ -15,6 +15,8 @@ from gsmc_cli.ensemble.files import storing
 if sys.platform != "win32":
     import fcntl
 
+LOCK = "lock"
+
 
 def _take(stream: BinaryIO, wait: bool) -> bool:
     try:
@@ -26,10 +28,10 @@ def _take(stream: BinaryIO, wait: bool) -> bool:
 
 
 @contextmanager
-def locked(path: Path, *, wait: bool) -> Iterator[bool]:
-    """Whether the lock was taken, which without `wait` it is not while another holds it."""
-    with storing(path):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        stream = path.open("ab")
+def locked(folder: Path, *, wait: bool) -> Iterator[bool]:
+    """Whether the folder's lock was taken. Without `wait`, it is not while another holds it."""
+    with storing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        stream = (folder / LOCK).open("ab")
     with stream:
         yield _take(stream, wait)

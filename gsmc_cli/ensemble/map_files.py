@@ -34,7 +34,7 @@ def units_table(map: Map) -> pa.Table:
         return table
     # An explicit null says that the coordinate system is unknown.
     crs = json.loads(map.crs) if map.crs else None
-    geometry = {"encoding": "WKB", "geometry_types": [], "crs": crs}
+    geometry: dict[str, object] = {"encoding": "WKB", "geometry_types": [], "crs": crs}
     geo = {"version": "1.0.0", "primary_column": "geometry", "columns": {"geometry": geometry}}
     return table.replace_schema_metadata({"geo": json.dumps(geo)})
 

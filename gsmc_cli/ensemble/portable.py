@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from gsmc_cli.maps.model import Map
-from gsmc_cli.spec.base import Section
+from gsmc_cli.spec.base import PlanFile, Section
 from gsmc_cli.spec.models import Spec
 from gsmc_cli.spec.paths import _PATH_KEYS
 
@@ -21,13 +21,9 @@ class Portable:
     code: frozenset[str]
 
     def shorten(self, text: str) -> str:
-        return _shorten(text, self.names)
-
-
-def _shorten(text: str, names: dict[str, str]) -> str:
-    for path in sorted(names, key=len, reverse=True):
-        text = text.replace(path, names[path])
-    return text
+        for path in sorted(self.names, key=len, reverse=True):
+            text = text.replace(path, self.names[path])
+        return text
 
 
 def change_paths(value: Any, change: Callable[[str, str], str]) -> Any:
@@ -66,6 +62,6 @@ def make_portable(spec: Spec, map: Map) -> Portable:
 
     stored = change_paths(spec.model_copy(update={"output": None}), rename)
     # A plan read from a file is a column that is named for the file.
-    plans = {f"plan:{path}": f"plan:{name}" for path, name in names.items()}
+    plans = {PlanFile(file=path).column: PlanFile(file=name).column for path, name in names.items()}
     units = map.units.rename(columns=plans)
     return Portable(stored, replace(map, units=units), names, frozenset(code))

@@ -1,0 +1,135 @@
+"""Progress on standard error: bars on a terminal, and one plain line a step elsewhere."""
+
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from rich.progress import BarColumn, Progress, TaskID, TextColumn
+
+from gsmc_cli.cli import console
+from gsmc_cli.ensemble.manifest import Kind
+from gsmc_cli.ensemble.records import Step
+from gsmc_cli.findings import counted
+from gsmc_cli.runner.job import Reporter
+from gsmc_cli.spec.models import Spec
+
+
+def _duration(seconds: float) -> str:
+    """`8 s`, `3 min 20 s`, `26 h 5 min`."""
+    minutes, rest = divmod(round(seconds), 60)
+    if minutes >= 60:
+        return f"{minutes // 60} h {minutes % 60} min"
+    return f"{minutes} min {rest} s" if minutes else f"{rest} s"
+
+
+def _percent(part: float, whole: float) -> str:
+    return f"{100 * part / max(whole, 1):.3g}%"
+
+
+class Messages(Reporter):
+    def note(self, message: str) -> None:
+        console.note(message)
+
+    def warn(self, message: str) -> None:
+        console.warn(message)
+
+
+class _Lines(Messages):
+    def __init__(self, kind: Kind) -> None:
+        self._kind = kind
+        self._lock = threading.RLock()
+        self._began = time.monotonic()
+        self._particles = 0
+        # The share of each run that is done, and that was done before this command took it up.
+        self._done: dict[int, float] = {}
+        self._inherited: dict[int, float] = {}
+
+    def begin(self, spec: Spec, runs: Sequence[int]) -> None:
+        self._began = time.monotonic()
+        self._particles = spec.sampler.particles
+        self._done = dict.fromkeys(runs, 0.0)
+        plans = spec.chain.draws if self._kind == "chain" else self._particles
+        self.note(f"drawing {counted(len(runs), 'run')} of {counted(plans, 'plan')}")
+
+    def advanced(self, run: int, steps: float, total: int) -> None:
+        with self._lock:
+            self._inherited.setdefault(run, steps / total)
+            self._done[run] = steps / total
+
+    def stepped(self, run: int, steps: Sequence[Step], total: int) -> None:
+        self.advanced(run, len(steps), total)
+        figures = self._figures(steps[-1])
+        self.note(f"run {run}, step {len(steps)} of {total}: {figures}, {self._time_left()}")
+
+    def finished(self, run: int) -> None:
+        self.advanced(run, 1, 1)
+
+    def _figures(self, step: Step) -> str:
+        moves = _percent(step.mcmc_accepted, step.mcmc_proposals)
+        if self._kind == "chain":
+            return f"acceptance {moves}"
+        split = f"acceptance {_percent(self._particles, step.tries)}, ESS {step.ess:,.0f}"
+        return f"{split}, moves accepted {moves}" if step.mcmc_proposals else split
+
+    def _time_left(self) -> str:
+        """Of all the runs, at the pace so far."""
+        with self._lock:
+            done = sum(self._done.values())
+            gained = done - sum(self._inherited.values())
+        if gained <= 0:
+            return ""
+        pace = (time.monotonic() - self._began) / gained
+        return f"{_duration(pace * (len(self._done) - done))} left"
+
+
+class _Bars(_Lines):
+    """A bar for each run in hand, under one for them all."""
+
+    def __init__(self, kind: Kind, progress: Progress) -> None:
+        super().__init__(kind)
+        self._progress = progress
+        self._all = progress.add_task("all runs", total=1, visible=False, step="", figures="")
+        self._bars: dict[int, TaskID] = {}
+
+    def advanced(self, run: int, steps: float, total: int) -> None:
+        super().advanced(run, steps, total)
+        with self._lock:
+            if run not in self._bars:
+                self._bars[run] = self._progress.add_task(f"run {run}", step="", figures="")
+            step = f"step {min(int(steps) + 1, total)} of {total}"
+            self._progress.update(self._bars[run], completed=steps, total=total, step=step)
+            share = sum(self._done.values()) / len(self._done)
+            self._progress.update(
+                self._all, completed=share, visible=True, figures=self._time_left()
+            )
+
+    def stepped(self, run: int, steps: Sequence[Step], total: int) -> None:
+        self.advanced(run, len(steps), total)
+        self._progress.update(self._bars[run], figures=self._figures(steps[-1]))
+
+    def finished(self, run: int) -> None:
+        with self._lock:
+            super().finished(run)
+            bar = self._bars.pop(run)
+            figures = next(t for t in self._progress.tasks if t.id == bar).fields["figures"]
+            self._progress.remove_task(bar)
+        self.note(f"run {run} is finished" + (f"; last step: {figures}" if figures else ""))
+
+
+@contextmanager
+def show_progress(kind: Kind) -> Iterator[Reporter]:
+    if not console.stderr_console().is_interactive:
+        yield _Lines(kind)
+        return
+    with Progress(
+        TextColumn("{task.description}"),
+        BarColumn(bar_width=None),
+        TextColumn("{task.fields[step]}"),
+        TextColumn("{task.fields[figures]}"),
+        console=console.stderr_console(),
+        refresh_per_second=4,
+        transient=True,
+        redirect_stdout=False,
+    ) as progress:
+        yield _Bars(kind, progress)

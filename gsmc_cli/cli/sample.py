@@ -1,0 +1,70 @@
+"""`gsmc sample` and `gsmc chain`, which differ only in the sampler that they run."""
+
+import os
+import sys
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from gsmc_cli.cli.options import (
+    AllowCodeOption,
+    CheckpointOption,
+    OutputOption,
+    SetOption,
+    SpecArgument,
+    ThreadsOption,
+)
+from gsmc_cli.runner.job import CHECKPOINT_SECONDS, Job
+
+if TYPE_CHECKING:
+    from gsmc_cli.ensemble.manifest import Kind
+
+RunOption = Annotated[
+    int | None, typer.Option("--run", metavar="I", help="Draw only this run, counted from 1.")
+]
+KeepAnalysisOption = Annotated[
+    bool,
+    typer.Option("--keep-analysis", help="Leave an existing ensemble's `analysis` as it is."),
+]
+
+
+def _command(kind: "Kind") -> Callable[..., None]:
+    def command(
+        spec: SpecArgument,
+        overrides: SetOption = None,
+        output: OutputOption = None,
+        threads: ThreadsOption = None,
+        run: RunOption = None,
+        checkpoint_every: CheckpointOption = CHECKPOINT_SECONDS,
+        keep_analysis: KeepAnalysisOption = False,
+        allow_code: AllowCodeOption = False,
+    ) -> None:
+        from gsmc_cli.runner.signals import stop_on_signals
+
+        with stop_on_signals() as stop:
+            from gsmc_cli.spec.load import load_spec
+
+            loaded = stop.wait_for(lambda: load_spec(spec, overrides or ()))
+
+            from gsmc_cli.cli.progress import show_progress
+            from gsmc_cli.runner.fill import fill_ensemble
+
+            job = Job(kind, output, threads, run, allow_code, checkpoint_every, keep_analysis)
+            with show_progress(kind) as reporter:
+                ensemble = fill_ensemble(loaded, job, stop, reporter)
+        # As bytes, so that the next command of a pipe gets the name whatever its encoding.
+        sys.stdout.buffer.write(os.fsencode(ensemble.path) + b"\n")
+
+    return command
+
+
+sample = _command("smc")
+sample.__doc__ = """Draw plans with gSMC, and print the ensemble's folder.
+
+Only the runs that the ensemble lacks are drawn, and unfinished ones are resumed."""
+
+chain = _command("chain")
+chain.__doc__ = """Draw plans with merge-split MCMC, and print the ensemble's folder.
+
+There are sampler.runs chains, one a thread. Unfinished ones are resumed."""

@@ -1,0 +1,94 @@
+"""`gsmc submit`."""
+
+from typing import Annotated
+
+import typer
+
+from gsmc_cli.cli.options import (
+    AllowCodeOption,
+    CheckpointOption,
+    OutputOption,
+    SetOption,
+    SpecArgument,
+)
+from gsmc_cli.runner.job import CHECKPOINT_SECONDS, Job
+
+
+def submit(
+    spec: SpecArgument,
+    overrides: SetOption = None,
+    output: OutputOption = None,
+    threads: Annotated[
+        int | None,
+        typer.Option(
+            "--threads", "--cpus", metavar="N", min=1, help="CPUs for each run; by default 1."
+        ),
+    ] = None,
+    time: Annotated[
+        str | None,
+        typer.Option(
+            "--time", metavar="LIMIT", help="Time limit of a task, as in 12:00:00 or 2-0 (days)."
+        ),
+    ] = None,
+    memory: Annotated[
+        str | None,
+        typer.Option(
+            "--memory", "--mem", metavar="SIZE", help="Memory of a task; by default, estimated."
+        ),
+    ] = None,
+    partition: Annotated[str | None, typer.Option(metavar="NAME", help="Partition.")] = None,
+    account: Annotated[str | None, typer.Option(metavar="NAME", help="Account to charge.")] = None,
+    extra: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--sbatch",
+            metavar="OPTION",
+            help="Another option of sbatch, as in --sbatch=--qos=long. Repeatable.",
+        ),
+    ] = None,
+    max_running: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Most tasks to run at once.")
+    ] = None,
+    max_requeues: Annotated[
+        int, typer.Option(metavar="N", min=0, help="Most times that a task is requeued.")
+    ] = 50,
+    chain: Annotated[
+        bool, typer.Option("--chain", help="Run `gsmc chain` in place of `gsmc sample`.")
+    ] = False,
+    checkpoint_every: CheckpointOption = CHECKPOINT_SECONDS,
+    allow_code: AllowCodeOption = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Print the script; write and submit nothing.")
+    ] = False,
+) -> None:
+    """Spread the runs over a Slurm job array, and print the job ids.
+
+    There is one task for each missing run, requeued whenever it nears its time limit. A second job
+    then runs `gsmc diagnose`.
+    """
+    from gsmc_cli.cli.progress import Messages
+    from gsmc_cli.findings import counted
+    from gsmc_cli.runner.slurm_script import Resources, log_folder
+    from gsmc_cli.runner.submit import plan_submission, submit_jobs
+    from gsmc_cli.spec.load import load_spec
+
+    job = Job("chain" if chain else "smc", output, threads, None, allow_code, checkpoint_every)
+    resources = Resources(memory, time, partition, account, extra or (), max_requeues)
+    messages = Messages()
+    submission = plan_submission(
+        load_spec(spec, overrides or ()), job, resources, max_running, messages, dry_run=dry_run
+    )
+    if not submission.runs:
+        messages.note(f"nothing to submit: every run of {submission.folder} is finished")
+    elif dry_run:
+        print(submission.array_script)
+        print("# This second job is submitted with --dependency=afterany on the array:")
+        for line in submission.diagnose_script.splitlines():
+            print(f"#   {line}".rstrip())
+    else:
+        for job_id in submit_jobs(submission, messages):
+            print(job_id, flush=True)
+        messages.note(
+            f"submitted {counted(len(submission.runs), 'run')} and a job to diagnose them; "
+            f"the scripts and logs are in {log_folder(submission.folder)}"
+        )

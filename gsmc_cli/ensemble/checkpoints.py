@@ -1,0 +1,156 @@
+"""What an unfinished run keeps on disk: its state, and the plans that a chain has made so far.
+
+Both are zip archives of a JSON header and plain NumPy arrays, so each part has a CRC and nothing
+is unpickled.
+"""
+
+import json
+import zipfile
+import zlib
+from collections.abc import Iterable, Iterator, Mapping
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gsmc_cli.ensemble.files import DamagedFileError, whole_file
+from gsmc_cli.ensemble.folder import Ensemble
+from gsmc_cli.ensemble.locks import LOCK
+from gsmc_cli.ensemble.records import Plans
+from gsmc_cli.errors import InputError
+
+Arrays = Mapping[str, NDArray[Any]]
+
+_FORMAT_VERSION = 1
+_HEADER = "header.json"
+_SCORE = "score:"
+# Of plans held in memory before they go to disk.
+_HELD_BYTES = 2**24
+_UNREADABLE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    OSError,
+    EOFError,
+    KeyError,
+    ValueError,
+    RuntimeError,
+)
+_REMEDY = "The run starts again from its beginning, and will give the same plans."
+
+
+def _to_arrays(plans: Plans) -> Arrays:
+    narrow = np.min_scalar_type(plans.seats.shape[1])
+    return {
+        "assignment": plans.assignment.astype(narrow),
+        "seats": plans.seats.astype(np.int32),
+        "weight": plans.weight.copy(),
+        "log_weight": plans.log_weight.copy(),
+    } | {_SCORE + name: score.copy() for name, score in plans.scores.items()}
+
+
+def _to_plans(arrays: Arrays) -> Plans:
+    scores = {k.removeprefix(_SCORE): v for k, v in arrays.items() if k.startswith(_SCORE)}
+    return Plans(
+        arrays["assignment"], arrays["seats"], arrays["weight"], arrays["log_weight"], scores
+    )
+
+
+class Checkpoints:
+    """The checkpoint of one run. Its user holds the run's lock."""
+
+    def __init__(self, ensemble: Ensemble, run: int) -> None:
+        self.folder = ensemble.layout.run_work(run)
+        self.path = self.folder / "checkpoint.npz"
+        self._stamp = {"ensemble": ensemble.manifest.id, "run": run}
+        self._versions = {"format_version": _FORMAT_VERSION, "gsmc": version("gsmc")}
+        # Each file of plans: its name, and how many plans it holds.
+        self._stored: list[tuple[str, int]] = []
+        self._held: list[Arrays] = []
+
+    @property
+    def has_plans(self) -> bool:
+        return bool(self._stored or self._held)
+
+    def add_plans(self, batches: Iterable[Plans]) -> None:
+        for plans in batches:
+            self._held.append(_to_arrays(plans))
+            if sum(array.nbytes for held in self._held for array in held.values()) > _HELD_BYTES:
+                self._store_held()
+
+    def plans(self) -> Iterator[Plans]:
+        """All the plans added so far, in order."""
+        for name, _ in self._stored:
+            yield _to_plans(self._read(self.folder / name)[1])
+        yield from map(_to_plans, self._held)
+
+    def save(self, snapshot: Arrays) -> None:
+        """Replace the checkpoint. The former one stands until this one is whole."""
+        self._store_held()
+        self._write(self.path, snapshot, {"plans": self._stored}, zipfile.ZIP_STORED)
+
+    def load(self) -> Arrays | None:
+        """The last snapshot saved, if any, with the plans that had been added by then."""
+        if not self.path.exists():
+            return None
+        header, snapshot = self._read(self.path)
+        for name, _ in header["plans"]:
+            self._read(self.folder / name)
+        self._stored = header["plans"]
+        return snapshot
+
+    def drop_leftovers(self) -> None:
+        """Free the room of what a killed process wrote after the last checkpoint."""
+        kept = {LOCK, self.path.name, *(name for name, _ in self._stored)}
+        for file in self.folder.glob("*"):
+            if file.name not in kept:
+                file.unlink(missing_ok=True)
+
+    def _store_held(self) -> None:
+        if not self._held:
+            return
+        arrays = {key: np.concatenate([held[key] for held in self._held]) for key in self._held[0]}
+        before, count = sum(count for _, count in self._stored), len(arrays["weight"])
+        # The name decides the contents, so two processes on one run would write the same file.
+        name = f"draws-{before + 1}-{before + count}.npz"
+        self._write(self.folder / name, arrays, {}, zipfile.ZIP_DEFLATED)
+        self._stored.append((name, count))
+        self._held = []
+
+    def _write(self, path: Path, arrays: Arrays, more: dict[str, Any], compression: int) -> None:
+        header = self._versions | self._stamp | {"file": path.name, "arrays": list(arrays)} | more
+        with (
+            whole_file(path, self.folder) as stream,
+            zipfile.ZipFile(stream, "w", compression, compresslevel=1) as archive,
+        ):
+            archive.writestr(_HEADER, json.dumps(header))
+            for index, array in enumerate(arrays.values()):
+                with archive.open(f"{index}.npy", "w", force_zip64=True) as member:
+                    np.save(member, array, allow_pickle=False)
+
+    def _read(self, path: Path) -> tuple[dict[str, Any], Arrays]:
+        try:
+            with zipfile.ZipFile(path) as archive:
+                header = json.loads(archive.read(_HEADER))
+                self._check(path, header)
+                if archive.testzip() is not None:
+                    raise zipfile.BadZipFile
+                return header, {
+                    name: np.lib.format.read_array(archive.open(f"{index}.npy"), allow_pickle=False)
+                    for index, name in enumerate(header["arrays"])
+                }
+        except PermissionError as error:
+            raise InputError(f"cannot read {path}: {error.strerror}.") from None
+        except _UNREADABLE as error:
+            raise DamagedFileError(path, "is damaged or missing", _REMEDY) from error
+
+    def _check(self, path: Path, header: dict[str, Any]) -> None:
+        if any(header[key] != value for key, value in self._versions.items()):
+            raise InputError(
+                f"{path} was written by gsmc {header['gsmc']}, and this is gsmc "
+                f"{self._versions['gsmc']}, which may not continue the run in the same way.\n"
+                f"Finish the run with that version, or delete {self.path} to start it again."
+            )
+        if any(header[key] != value for key, value in (self._stamp | {"file": path.name}).items()):
+            raise DamagedFileError(path, "belongs to another ensemble or run", _REMEDY)

@@ -1,0 +1,192 @@
+"""The batch scripts of `gsmc submit`."""
+
+import re
+import shlex
+import sys
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from pathlib import Path
+
+from gsmc_cli.errors import InputError
+from gsmc_cli.findings import quoted
+
+_TIME = re.compile(r"(?:([0-9]+)-)?([0-9]+(?::[0-9]+){0,2})")
+_MEMORY = re.compile(r"[0-9]+([KMGT]B?)?", re.IGNORECASE)
+# Time to write a checkpoint before the limit, in seconds.
+_WARNING = 120
+# What gsmc sets itself, and could not work without.
+_RESERVED = ("--array", "-a", "--wrap", "--cpus-per-task", "-c", "--parsable")
+
+_ARRAY_BODY = """\
+# Slurm sends USR1 shortly before the time limit. gsmc then saves a checkpoint and exits, and the
+# task returns to the queue to resume from there.
+trap 'kill -USR1 "$pid"' USR1
+trap 'kill -TERM "$pid"' TERM
+{command} <<'{end}' &
+{spec}{end}
+pid=$!
+
+# A trap cuts `wait` short, so wait until gsmc has really gone.
+while kill -0 "$pid" 2>/dev/null; do wait "$pid"; done
+wait "$pid"
+status=$?
+
+if [ "$status" -eq $((128 + $(kill -l USR1))) ]; then
+    if [ "${{SLURM_RESTART_COUNT:-0}}" -lt {requeues} ]; then
+        scontrol requeue "${{SLURM_ARRAY_JOB_ID}}_${{SLURM_ARRAY_TASK_ID}}"
+    else
+        echo "Not requeued again (--max-requeues {requeues}). Submit again to go on." >&2
+    fi
+fi
+exit "$status"
+"""
+
+
+@dataclass(frozen=True)
+class Resources:
+    """What each job asks of Slurm. None leaves the choice to the cluster."""
+
+    memory: str | None
+    time: str | None
+    partition: str | None
+    account: str | None
+    # Further options of sbatch, each as it would be typed in a shell.
+    extra: Sequence[str]
+    max_requeues: int
+
+
+def _seconds(time: str) -> int:
+    """A time limit in any of the forms that sbatch reads; 0 is none."""
+    if time.upper() in ("UNLIMITED", "INFINITE"):
+        return 0
+    if not (match := _TIME.fullmatch(time)):
+        raise InputError(
+            f"--time {quoted(time)} is not a Slurm time limit. Write minutes (90), "
+            "hours:minutes:seconds (12:00:00) or days-hours (2-0)."
+        )
+    days, fields = match[1], [int(field) for field in match[2].split(":")]
+    units = (3600, 60, 1) if days or len(fields) == 3 else (60, 1)
+    return int(days or 0) * 86400 + sum(n * unit for n, unit in zip(fields, units, strict=False))
+
+
+def _ranges(runs: Iterable[int]) -> str:
+    """`1-3,7`."""
+    spans = [
+        [run for _, run in span] for _, span in groupby(enumerate(runs), lambda x: x[1] - x[0])
+    ]
+    return ",".join(f"{s[0]}-{s[-1]}" if len(s) > 1 else str(s[0]) for s in spans)
+
+
+def _directive(words: Sequence[str]) -> str:
+    """sbatch reads quotes and backslashes in these lines itself, not quite as a shell does."""
+
+    def quote(word: str) -> str:
+        if re.search(r"[\x00-\x1f\x7f]", word):
+            raise InputError(f"{quoted(word)} holds a control character, which sbatch cannot read.")
+        name, equals, value = word.partition("=") if word.startswith("--") else ("", "", word)
+        if not re.fullmatch(r"[\w@%+=:,./-]*", value):
+            value = '"' + re.sub(r'(["\\])', r"\\\1", value) + '"'
+        return name + equals + value
+
+    return " ".join(["#SBATCH", *map(quote, words)])
+
+
+def _extra_words(option: str) -> list[str]:
+    try:
+        words = shlex.split(option)
+    except ValueError as error:
+        raise InputError(f"--sbatch {quoted(option)}: {str(error).lower()}.") from None
+    if not words or not words[0].startswith("-"):
+        raise InputError(
+            f"--sbatch {quoted(option)} is not an option of sbatch. "
+            "Write it as in --sbatch=--qos=long."
+        )
+    for word in words:
+        if (name := word.partition("=")[0]) in _RESERVED:
+            raise InputError(
+                f"--sbatch {quoted(option)}: gsmc submit decides {name} itself. "
+                "Use --threads for the CPUs of a task, and --max-running to limit the array."
+            )
+    return words
+
+
+def _header(options: dict[str, object], resources: Resources) -> str:
+    extra = [_extra_words(option) for option in resources.extra]
+    if resources.memory and not _MEMORY.fullmatch(resources.memory):
+        raise InputError(f"--memory {quoted(resources.memory)} is not a size such as 800M or 4G.")
+    # sbatch refuses --mem beside either of its other two ways to ask for memory.
+    own_memory = any(word.startswith("--mem-per-") for words in extra for word in words)
+    options = options | {
+        "nodes": 1,
+        "ntasks": 1,
+        "mem": None if own_memory else resources.memory,
+        "time": resources.time,
+        "partition": resources.partition,
+        "account": resources.account,
+    }
+    own = [
+        [f"--{name}" if value is True else f"--{name}={value}"]
+        for name, value in options.items()
+        if value is not None
+    ]
+    return "\n".join(["#!/bin/bash", *map(_directive, own + extra)]) + "\n\n"
+
+
+def log_folder(folder: Path) -> Path:
+    return folder / "slurm"
+
+
+def _log_pattern(folder: Path, name: str) -> str:
+    if "\\" in str(folder):
+        raise InputError(f"Slurm cannot write logs under {folder}, whose path holds a backslash.")
+    return f"{str(log_folder(folder)).replace('%', '%%')}/{name}.log"
+
+
+def _gsmc(*arguments: str) -> str:
+    """This very installation. With -P, no module in the current folder can stand in for it."""
+    return shlex.join([sys.executable, "-P", "-m", "gsmc_cli", *arguments])
+
+
+def array_script(
+    folder: Path,
+    runs: Sequence[int],
+    command: Sequence[str],
+    spec: str,
+    threads: int,
+    max_running: int | None,
+    resources: Resources,
+) -> str:
+    """One task a run. The spec is in the script, so later edits cannot reach queued tasks."""
+    limit = _seconds(resources.time) if resources.time else 0
+    header = _header(
+        {
+            "job-name": f"gsmc-{folder.name}",
+            "array": _ranges(runs) + (f"%{max_running}" if max_running else ""),
+            "output": _log_pattern(folder, "run-%4a"),
+            "open-mode": "append",
+            "signal": f"B:USR1@{min(_WARNING, limit // 4) if limit else _WARNING}",
+            "requeue": True,
+            "cpus-per-task": threads,
+        },
+        resources,
+    )
+    end = "SPEC"
+    while end in spec.splitlines():
+        end += "_"
+    line = (
+        f"{_gsmc(*command)} \\\n    --output {shlex.quote(str(folder))} \\\n"
+        '    --run "$SLURM_ARRAY_TASK_ID" -'
+    )
+    return header + _ARRAY_BODY.format(
+        command=line, spec=spec, end=end, requeues=resources.max_requeues
+    )
+
+
+def diagnose_script(folder: Path, resources: Resources) -> str:
+    options: dict[str, object] = {
+        "job-name": f"gsmc-{folder.name}-diagnose",
+        "output": _log_pattern(folder, "diagnose"),
+        "cpus-per-task": 1,
+    }
+    return f"{_header(options, resources)}exec {_gsmc('diagnose', str(folder))}\n"
