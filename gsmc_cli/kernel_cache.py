@@ -6,7 +6,9 @@ folder here is named for a hash of every source that holds compiled code.
 
 import hashlib
 import os
+import pickle
 import platform
+import secrets
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
@@ -17,7 +19,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import binding
-from numba.core import caching
+from numba.core import caching, serialize
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -58,18 +60,48 @@ def cache_folder(sources: Path) -> Path | None:
     return None
 
 
-class _Cache(caching.FunctionCache):  # type: ignore[misc]
-    """A cache that compiles anew when an entry is damaged, and goes on when the disk is full.
+class _Entries:
+    """One checksummed file for each compiled signature of a function.
 
-    Numba writes each file under a temporary name and renames it, so many processes may race.
+    Numba numbers its files through an index, so two processes that compile different signatures
+    at once can leave one's code under the other's name. Without an index they may race freely.
     """
+
+    def __init__(self, stem: Path) -> None:
+        self._stem = stem
+
+    def _path(self, key: Any) -> Path:
+        return Path(f"{self._stem}.{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}.nbc")
+
+    def load(self, key: Any) -> Any:
+        content = self._path(key).read_bytes()
+        checksum, entry = content[:32], content[32:]
+        if hashlib.sha256(entry).digest() != checksum:
+            return None
+        stored_key, data = pickle.loads(entry)
+        return data if stored_key == key else None
+
+    def save(self, key: Any, data: Any) -> None:
+        entry = serialize.dumps((key, data))
+        partial = Path(f"{self._stem}.{secrets.token_hex(8)}.partial")
+        try:
+            partial.write_bytes(hashlib.sha256(entry).digest() + entry)
+            partial.replace(self._path(key))
+        finally:
+            partial.unlink(missing_ok=True)
+
+
+class _Cache(caching.FunctionCache):  # type: ignore[misc]
+    """A cache that compiles anew when an entry is damaged, and goes on when the disk is full."""
+
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        self._cache_file = _Entries(Path(self._cache_path, self._impl.filename_base))
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
             return super().load_overload(sig, target_context)
-        except Exception:  # a damaged pickle can raise anything
-            with suppress(OSError):
-                self.flush()
+        except Exception:  # there is no entry, or unpickling it raised, which may be anything
             return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
