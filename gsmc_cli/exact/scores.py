@@ -113,7 +113,7 @@ class PartView:
             case terms.PolsbyPopper():
                 inner = self._boundary(self.map.edges, self.map.shared_perim)
                 perimeter = inner + self._total("boundary_perim")
-                return 1 - _ratio(4 * np.pi * self._total("area"), perimeter**2)
+                return 1 - ratio(4 * np.pi * self._total("area"), perimeter**2)
             case terms.PopulationDeviation():
                 population = self.target.balance.population
                 ideal = population.sum() / self.target.seats
@@ -135,7 +135,7 @@ class PartView:
                 return np.asarray(np.all(met, axis=0))
             case terms.Competitiveness():
                 first, second = (self._total(votes) for votes in term.votes)
-                return np.abs(_ratio(first, first + second) - 0.5)
+                return np.abs(ratio(first, first + second) - 0.5)
             case terms.Incumbency():
                 return np.maximum(0.0, self._total(term.count) - self.seats)
             case terms.StatusQuo():
@@ -154,7 +154,7 @@ class PartView:
         return self._sum(self.map.numbers(column))
 
     def _share(self, count: str, total: str) -> Floats:
-        return _ratio(self._total(count), self._total(total))
+        return ratio(self._total(count), self._total(total))
 
     def _boundary(self, edges: Ints, lengths: Floats | None) -> Floats:
         totals = measures.boundary_totals(self.assignment, self.districts, edges, lengths)
@@ -185,7 +185,7 @@ class PartView:
         return values[which].reshape(self.seats.shape)
 
 
-def _ratio(count: Floats, total: Floats) -> Floats:
+def ratio(count: Floats, total: Floats) -> Floats:
     """0 where the total is 0."""
     return np.divide(count, total, out=np.zeros_like(count), where=total != 0)
 
