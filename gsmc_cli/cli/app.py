@@ -7,8 +7,11 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
+from gsmc_cli.cli.check import CheckCommand, check
 from gsmc_cli.cli.console import note
+from gsmc_cli.cli.enumerate_validate import enumerate_validate
 from gsmc_cli.cli.export import export
+from gsmc_cli.cli.init import init
 from gsmc_cli.cli.sample import chain, sample
 from gsmc_cli.cli.submit import submit
 from gsmc_cli.errors import GsmcError, InputError
@@ -71,10 +74,13 @@ def _gsmc(
 
 
 # In the order of an analysis, which is the order that --help lists them in.
+app.command()(init)
+app.command(cls=CheckCommand)(check)
 app.command("sample")(sample)
 app.command("chain")(chain)
 app.command()(submit)
 app.command()(export)
+app.command()(enumerate_validate)
 
 
 def main() -> None:

@@ -44,6 +44,10 @@ class ExactCounts:
     def plans(self) -> int:
         return int(self.plans_by_cuts.sum())
 
+    @property
+    def mean_cut_edges(self) -> float:
+        return float(self.probability_by_cuts @ np.arange(len(self.probability_by_cuts)))
+
 
 def count_plans(target: Target, few_cells: int = FEW_CELLS) -> ExactCounts:
     """Sum over the target's plans, or raise TooLargeError or NoPlanError."""

@@ -1,13 +1,13 @@
 """Independent runs against the exact answer: one verdict, with a known rate of false alarms."""
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
+from gsmc_cli.analysis.steps import pooled_log_z
 from gsmc_cli.arrays import Bools, Floats, Ints
 from gsmc_cli.ensemble.records import Plans
 from gsmc_cli.exact.counting import ExactCounts, tally
@@ -205,11 +205,9 @@ def _count_checks(exact: ExactCounts, cuts: Sequence[Ints], sample: _Sample) -> 
     starts, cells = sample.pool(probability, estimates)
     if len(starts) > 1:
         yield Check("cut_edges", cells.overall_p_value(), _distance(cells))
-        means = np.array([sample.run_weights @ estimates / len(estimates), probability])
-        sampled, expected = means @ np.arange(len(probability))
-        yield Check(
-            "mean_cut_edges", cells.shift_p_value(), f"{sampled:.4f} sampled, {expected:.4f} exact"
-        )
+        mean = np.mean(sample.run_weights * (estimates @ np.arange(len(probability))))
+        detail = f"a mean of {mean:.4f} sampled, {exact.mean_cut_edges:.4f} exact"
+        yield Check("cut_edges_shift", cells.shift_p_value(), detail)
         cell, p_value = cells.worst_cell()
         low, end = list(pairwise([*starts, len(probability)]))[cell]
         where = f"{low}" if end == low + 1 else f"{low} to {end - 1}"
@@ -219,14 +217,13 @@ def _count_checks(exact: ExactCounts, cuts: Sequence[Ints], sample: _Sample) -> 
 
 
 def _log_z_check(exact: float, log_zs: Floats, sample: _Sample) -> Check:
-    """The mean of the estimates of Z, not of their logs, is centred on Z."""
-    pooled = float(logsumexp(log_zs)) - math.log(len(log_zs))
+    pooled, error = pooled_log_z(log_zs.tolist())
+    # The mean of the estimates of Z, not of their logs, is centred on Z.
     errors = log_zs - log_zs.mean() + pooled - exact
     # Stopping at N successes overstates each split's rate by up to 1 / N of it. And the runs may
     # all miss an event that is as rare as a few in all their tries.
     bias = (sample.runs[0].seats.shape[1] + 10 / len(log_zs)) / sample.particles
     p_value = float(mean_p_values(errors, sample.particles**-2.0, bias))
-    error = log_zs.std(ddof=1) / math.sqrt(len(log_zs))
     return Check("log_z", p_value, f"{pooled:.4f} ± {error:.4f} sampled, {exact:.4f} exact")
 
 

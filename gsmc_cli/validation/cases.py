@@ -1,0 +1,80 @@
+"""What is validated: a user's spec, or the paper's two grids under every kind of sampler."""
+
+import secrets
+from collections.abc import Sequence
+from copy import deepcopy
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from typing import Any, get_args
+
+from gsmc_cli.errors import InputError
+from gsmc_cli.maps.grids import grid_map
+from gsmc_cli.spec.load import load_spec, parse_spec
+from gsmc_cli.spec.overrides import apply_override
+from gsmc_cli.spec.settings import SamplerSettings, Schedule, Space
+from gsmc_cli.target.build import build_target
+from gsmc_cli.target.model import Target
+from gsmc_cli.target.prepare import prepare
+
+# The paper's number. Standard errors from much fewer runs would let almost any sampler pass.
+LEAST_RUNS = 30
+# Accepted moves per plan after each split, as in the paper.
+GRID_ACCEPTS = 7
+GRID_PARTICLES = 1000
+_GRIDS: dict[str, tuple[tuple[int, int], dict[str, Any]]] = {
+    "grid-7x7": ((7, 7), {"districts": 7}),
+    "grid-5x7": ((5, 7), {"districts": 3, "seats": 7, "sizes": {"min": 2, "max": 3}}),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """A target, and the samplers to hold against it. The first is the one that figures show."""
+
+    name: str
+    target: Target
+    samplers: tuple[SamplerSettings, ...]
+
+
+def spec_case(source: str, overrides: Sequence[str], *, allow_code: bool) -> tuple[Case, list[str]]:
+    """A spec's target under its own sampler settings, and the warnings about it."""
+    spec = load_spec(source, overrides)
+    target, warnings = prepare(spec, allow_code=allow_code)
+    name = "spec" if source == "-" else Path(source).stem
+    return Case(name, target, (_ready(spec.sampler, secrets.randbits(48)),)), warnings
+
+
+def grid_cases(overrides: Sequence[str] = ()) -> list[Case]:
+    """Every space and schedule, with and without moves, except as `overrides` narrow them."""
+    for override in overrides:
+        if override.partition("=")[0].strip().split(".")[0] not in ("sampler", "rho"):
+            raise InputError(
+                f"--set {override}: on the paper's grids only `rho` and the keys of `sampler` can "
+                "be set. For another target, give a spec."
+            )
+    seed = secrets.randbits(48)
+    cases = []
+    for name, (shape, scheme) in _GRIDS.items():
+        specs = []
+        for space, schedule, accepts in product(
+            get_args(Space), get_args(Schedule), (0, GRID_ACCEPTS)
+        ):
+            sampler = {"space": space, "schedule": schedule, "mcmc_accepts": accepts}
+            data = {
+                "map": {"file": name},
+                "population": {"column": "pop", "tolerance": 0},
+                "sampler": {"particles": GRID_PARTICLES, **sampler},
+                **deepcopy(scheme),
+            }
+            for override in overrides:
+                apply_override(data, override)
+            specs.append(parse_spec(data))
+        samplers = dict.fromkeys(_ready(spec.sampler, seed) for spec in specs)
+        cases.append(Case(name, build_target(specs[0], grid_map(*shape)), tuple(samplers)))
+    return cases
+
+
+def _ready(settings: SamplerSettings, seed: int) -> SamplerSettings:
+    seed = seed if settings.seed is None else settings.seed
+    return settings.model_copy(update={"runs": max(settings.runs, LEAST_RUNS), "seed": seed})

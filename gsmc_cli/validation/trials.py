@@ -1,0 +1,130 @@
+"""Drawing a sampler's independent runs, and judging them."""
+
+import math
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+
+from gsmc_cli.analysis import audit
+from gsmc_cli.analysis.steps import pooled_log_z
+from gsmc_cli.arrays import Floats, Ints
+from gsmc_cli.ensemble.records import Plans
+from gsmc_cli.exact.counting import ExactCounts, count_plans
+from gsmc_cli.exact.measures import cut_edges
+from gsmc_cli.findings import counted
+from gsmc_cli.sampler import smc
+from gsmc_cli.sampler.kernels import compile_kernels
+from gsmc_cli.spec.settings import SamplerSettings
+from gsmc_cli.target.model import Target
+from gsmc_cli.validation.cases import Case
+from gsmc_cli.validation.compare import Check, Comparison, compare_counts, compare_plans
+
+
+@dataclass(frozen=True, eq=False)
+class Runs:
+    """Independent runs of one sampler."""
+
+    plans: list[Plans]
+    cuts: list[Ints]
+    log_zs: list[float]
+
+    def histograms(self, size: int) -> Floats:
+        """Shape (runs, size): each run's distribution of cut edges."""
+        pairs = zip(self.cuts, self.plans, strict=True)
+        return np.array([np.bincount(cuts, run.weight, size)[:size] for cuts, run in pairs])
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """The verdict on one sampler, and the estimates behind it."""
+
+    settings: SamplerSettings
+    comparison: Comparison
+    # Each is an estimate and its standard error over runs.
+    log_z: tuple[float, float]
+    mean_cut_edges: tuple[float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class CaseResult:
+    case: Case
+    exact: ExactCounts
+    trials: list[Trial]
+
+    @property
+    def passed(self) -> bool:
+        return all(trial.comparison.passed for trial in self.trials)
+
+
+def validate(
+    cases: Sequence[Case], alpha: float, threads: int, note: Callable[[str], None]
+) -> list[CaseResult]:
+    """Judge every sampler of every case. `alpha` is the chance of any false alarm at all."""
+    results = []
+    for case in cases:
+        note(f"{case.name}: enumerating")
+        results.append(CaseResult(case, count_plans(case.target), []))
+        note(f"{case.name}: {counted(results[-1].exact.plans, 'plan')}")
+    compile_kernels(lambda: note("compiling the sampler, which is needed only once"))
+    share = alpha / sum(len(case.samplers) for case in cases)
+    for result in results:
+        target = result.case.target
+        for settings in result.case.samplers:
+            trial = judge(
+                target, result.exact, settings, draw_runs(target, settings, threads), share
+            )
+            result.trials.append(trial)
+            verdict = "passed" if trial.comparison.passed else "FAILED"
+            note(f"{result.case.name}, {describe_sampler(settings)}: {verdict}")
+    return results
+
+
+def describe_sampler(settings: SamplerSettings) -> str:
+    moves = "with" if settings.mcmc_accepts else "without"
+    return f"{settings.space} space, {settings.schedule} splits, {moves} moves"
+
+
+def draw_runs(target: Target, settings: SamplerSettings, threads: int) -> Runs:
+    """Runs on a small map are short, so each takes one thread."""
+    pool = ThreadPoolExecutor(threads)
+    try:
+        numbers = range(1, settings.runs + 1)
+        drawn = list(pool.map(lambda run: smc.draw(target, settings, run, 1), numbers))
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+    return Runs(
+        [plans for plans, _ in drawn],
+        [cut_edges(plans.assignment, target.map.edges) for plans, _ in drawn],
+        [steps[-1].log_z for _, steps in drawn],
+    )
+
+
+def judge(
+    target: Target, exact: ExactCounts, settings: SamplerSettings, runs: Runs, alpha: float
+) -> Trial:
+    if fault := _audit(target, runs):
+        comparison = Comparison((Check("audit", 0.0, fault),), alpha)
+    elif exact.listed:
+        comparison = compare_plans(exact.listed, runs.plans, runs.log_zs, alpha)
+    else:
+        comparison = compare_counts(exact, runs.plans, runs.cuts, runs.log_zs, alpha)
+    means = [run.weight @ cuts for run, cuts in zip(runs.plans, runs.cuts, strict=True)]
+    mean = float(np.mean(means)), float(np.std(means, ddof=1) / math.sqrt(len(means)))
+    return Trial(settings, comparison, pooled_log_z(runs.log_zs), mean)
+
+
+def _audit(target: Target, runs: Runs) -> str | None:
+    """The first rule of the target that a sampled plan breaks."""
+    for number, plans in enumerate(runs.plans, 1):
+        if fault := audit.malformation(target, plans):
+            return f"run {number} {fault}"
+        scores = audit.rescore(target, plans.assignment, plans.seats)
+        for rule in (
+            *audit.stored_rules(target, plans, scores),
+            *audit.plan_rules(target, plans.assignment, plans.seats, scores),
+        ):
+            if not rule.holds.all():
+                return f"run {number} breaks the rule that {rule.title}"
+    return None
