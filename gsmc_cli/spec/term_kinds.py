@@ -48,6 +48,11 @@ class Term(Section):
     # How far one split commonly moves the score. It sets the strength above which the term would
     # act as a hard one, and so is tempered on partial plans.
     typical_change: ClassVar[float] = 1.0
+    # Bounds on one district's score, by which hard limits prune partial plans.
+    lowest: ClassVar[float] = 0.0
+    highest: ClassVar[float] = math.inf
+    # Whether a region never scores more than the districts that it will become.
+    grows: ClassVar[bool] = False
 
     @model_validator(mode="after")
     def _has_an_effect(self) -> Self:
@@ -68,12 +73,6 @@ class Term(Section):
 
 class DistrictTerm(Term):
     """A sum over districts of a function of their totals."""
-
-    # Bounds on one district's score, by which hard limits prune partial plans.
-    lowest: ClassVar[float] = 0.0
-    highest: ClassVar[float] = math.inf
-    # Whether a region never scores more than the districts that it will become.
-    grows: ClassVar[bool] = False
 
     def totals(self) -> Sequence[Total]:
         """What is summed over a region's units and handed to `score`."""
@@ -96,6 +95,7 @@ class SplitTerm(Term):
 
     by: str
     """The column that names the administrative units; a blank label is no unit."""
+    grows: ClassVar[bool] = True
 
     def counts_pieces(self) -> bool:
         """Whether a district touches a unit once for each connected piece that they share."""

@@ -1,0 +1,155 @@
+"""The graph G with its hierarchy, laid out for the kernels.
+
+A *node* is a unit, or a merged group of units. A *vertex* is a node (tier 0), an administrative
+piece (tiers 1 to L, finest first), or the whole graph (tier L + 1). A vertex above tier 0 is a
+*cluster* of those below it. Vertices are numbered tier by tier, so that a cluster's nodes are
+consecutive. An *arc* is an edge with a direction. Its *level* is the highest tier at which its ends
+differ; it is an *exit* of the vertex at that tier which it leaves. A hierarchical spanning tree is
+then one tree for each cluster, on its children and their exits.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+from scipy.sparse.linalg import splu
+
+from gsmc_cli.arrays import Ints
+from gsmc_cli.core.buffers import Bytes, Indices, Longs
+from gsmc_cli.core.structs import Struct
+
+# An exit is one word: its arc above these bits, and the vertex that it leads to in them.
+LOW_BITS = 32
+LOW_MASK = 2**LOW_BITS - 1
+
+
+class Graph(Struct):
+    nodes: int
+    levels: int
+    # By node.
+    population: Longs
+    component: Indices
+    first_arc: Indices
+    # At [tier * nodes + node]: the vertex of that tier that holds the node.
+    ancestor: Indices
+    # By arc, in order of tail.
+    tail: Indices
+    head: Indices
+    twin: Indices
+    level: Bytes
+    # One arc of each edge.
+    edge_arc: Indices
+    # By vertex.
+    cluster: Indices
+    first_exit: Indices
+    exits: Longs
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """A Graph, and how it is numbered against the arrays that it was built from."""
+
+    graph: Graph
+    # The new number of each given node.
+    node: Ints
+    # The given edge of each arc.
+    edge: Ints
+
+
+def offsets(owners: Ints, count: int) -> Ints:
+    """Where each owner's items start once they are sorted by owner, and where the last end."""
+    return np.concatenate([[0], np.cumsum(np.bincount(owners, minlength=count))])
+
+
+def lay_out(population: Ints, edges: Ints, hierarchy: Ints, *, for_determinants: bool) -> Layout:
+    """Build a Graph from a multigraph without loops and its pieces, coarsest level first.
+
+    Siblings are numbered in an order that keeps factorisations sparse if `for_determinants`, and
+    otherwise so that neighbours lie close in memory.
+    """
+    nodes = len(population)
+    tiers = np.vstack([np.arange(nodes), *hierarchy[::-1], np.zeros(nodes, int)])
+    tiers = _number_vertices(tiers)
+    adjacency = _sibling_adjacency(tiers, edges)
+    if for_determinants:
+        rank = _factorise(csgraph.laplacian(adjacency) + sparse.identity(tiers.max() + 1)).perm_c
+    else:
+        rank = np.argsort(csgraph.reverse_cuthill_mckee(adjacency, symmetric_mode=True))
+    order = np.lexsort(rank[tiers])
+    node = np.argsort(order)
+    ancestor = _number_vertices(tiers[:, order])
+    vertices = int(ancestor.max()) + 1
+
+    ends = np.vstack([node[edges], node[edges][:, ::-1]])
+    source = np.lexsort((ends[:, 1], ends[:, 0]))
+    arc_of = np.argsort(source)
+    tail, head = ends[source].T
+    level, leaves, reaches = _exits(ancestor, tail, head)
+    by_vertex = np.argsort(leaves, kind="stable")
+    cluster = np.full(vertices, -1)
+    cluster[ancestor[:-1]] = ancestor[1:]
+    connections = sparse.coo_array((np.ones(len(tail)), (tail, head)), shape=(nodes, nodes))
+    graph = Graph(
+        nodes=nodes,
+        levels=len(hierarchy),
+        population=population[order],
+        component=csgraph.connected_components(connections, directed=False)[1],
+        first_arc=offsets(tail, nodes),
+        ancestor=ancestor.ravel(),
+        tail=tail,
+        head=head,
+        twin=np.roll(arc_of, len(edges))[source],
+        level=level,
+        edge_arc=np.flatnonzero(tail < head),
+        cluster=cluster,
+        first_exit=offsets(leaves, vertices),
+        exits=by_vertex << LOW_BITS | reaches[by_vertex],
+    )
+    return Layout(graph, node, np.tile(np.arange(len(edges)), 2)[source])
+
+
+def log_spanning_trees(graph: Graph) -> float:
+    """log τ_η(G), summed over G's components: by Kirchhoff's theorem, cluster by cluster."""
+    edges = np.column_stack([graph.tail, graph.head])[graph.edge_arc]
+    adjacency = _sibling_adjacency(graph.ancestor.reshape(-1, graph.nodes), edges)
+    _, block = csgraph.connected_components(adjacency, directed=False)
+    # Adding 1 to one diagonal entry of a block makes its determinant that of the minor there.
+    grounded = np.zeros(len(block))
+    grounded[np.unique(block, return_index=True)[1]] = 1
+    factors = _factorise(csgraph.laplacian(adjacency) + sparse.diags_array(grounded))
+    return float(np.log(np.abs(factors.U.diagonal())).sum())
+
+
+def _number_vertices(tiers: Ints) -> Ints:
+    """Number the labels of all tiers apart, from 0, in order of first appearance."""
+    numbered = np.empty(tiers.shape, np.int64)
+    start = 0
+    for tier, labels in enumerate(tiers):
+        _, first, code = np.unique(labels, return_index=True, return_inverse=True)
+        numbered[tier] = start + np.argsort(np.argsort(first))[code]
+        start += len(first)
+    return numbered
+
+
+def _exits(ancestor: Ints, tail: Ints, head: Ints) -> tuple[Ints, Ints, Ints]:
+    """Each arc's level, and the vertices that it leaves and reaches there."""
+    level = (ancestor[:, tail] != ancestor[:, head]).sum(axis=0) - 1
+    return level, ancestor[level, tail], ancestor[level, head]
+
+
+def _sibling_adjacency(ancestor: Ints, edges: Ints) -> sparse.csr_array:
+    _, a, b = _exits(ancestor, edges[:, 0], edges[:, 1])
+    size = int(ancestor.max()) + 1
+    pairs = (a.astype(np.int32), b.astype(np.int32))
+    one_way = sparse.csr_array((np.ones(len(a)), pairs), shape=(size, size))
+    return one_way + one_way.T
+
+
+def _factorise(matrix: sparse.sparray) -> sparse.linalg.SuperLU:
+    return splu(
+        sparse.csc_matrix(matrix),
+        permc_spec="MMD_AT_PLUS_A",
+        diag_pivot_thresh=0,
+        options={"SymmetricMode": True},
+    )

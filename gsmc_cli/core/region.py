@@ -1,0 +1,150 @@
+"""The subgraph of one region, or of two merged, at a cost that does not grow with the map.
+
+A cluster's own graph is copied out only when a tree or a determinant first needs it.
+"""
+
+import numpy as np
+
+from gsmc_cli.core.buffers import Bytes, Indices, Longs
+from gsmc_cli.core.compiling import kernel
+from gsmc_cli.core.graph import LOW_BITS, LOW_MASK, Graph
+from gsmc_cli.core.plan import NONE, Plan
+from gsmc_cli.core.structs import Struct
+
+
+class Region(Struct):
+    graph: Graph
+    # The region's `size` nodes in rising order, then its clusters tier by tier: `vertices` in all.
+    size: int
+    vertices: int
+    members: Indices
+    # By node: 1 in the region.
+    inside: Bytes
+    # By vertex, all within the region: population, and where its nodes and children are in
+    # `members`.
+    population: Longs
+    first_member: Indices
+    end_member: Indices
+    first_child: Indices
+    end_child: Indices
+    # By cluster: its best-connected child, or NONE until its graph is copied out.
+    hub: Indices
+    # By vertex: the place of its first exit above the low bits, and their number in them.
+    span: Longs
+    exits: Longs
+
+
+def new_region(graph: Graph) -> Region:
+    vertices = len(graph.cluster)
+    by_vertex = ("members", "first_member", "end_member", "first_child", "end_child", "hub", "span")
+    return Region(
+        graph=graph,
+        inside=graph.nodes,
+        population=np.pad(graph.population, (0, vertices - graph.nodes)),
+        exits=len(graph.exits),
+        **dict.fromkeys(by_vertex, vertices),
+    )
+
+
+@kernel
+def gather(region: Region, plan: Plan, a: int, b: int) -> None:
+    """Make `region` the union of the plan's regions `a` and `b`, or `a` alone if `b` is NONE."""
+    _clear(region)
+    members, inside, next_node = region.members, region.inside, plan.next_node
+    size = 0
+    node = plan.first_node[a]
+    waiting = NONE if b == NONE else plan.first_node[b]
+    while node != NONE:
+        # Masked, NONE is larger than any node.
+        if waiting & LOW_MASK < node:
+            node, waiting = waiting, node
+        members[size] = node
+        inside[node] = 1
+        size += 1
+        node = next_node[node]
+        if node == NONE:
+            node, waiting = waiting, NONE
+    region.size = size
+    _group(region)
+
+
+@kernel
+def gather_side(region: Region, whole: Region, sides: Bytes, side: int) -> None:
+    """Make `region` one side of a cut of `whole`."""
+    _clear(region)
+    size = 0
+    for i in range(whole.size):
+        node = whole.members[i]
+        region.members[size] = node
+        region.inside[node] = sides[node] == side
+        size += sides[node] == side
+    region.size = size
+    _group(region)
+
+
+@kernel
+def top_cluster(region: Region) -> int:
+    """The vertex that stands for the whole region."""
+    return len(region.hub) - 1
+
+
+@kernel
+def open_cluster(region: Region, cluster: int) -> int:
+    """Copy out the exits of a cluster's children that stay in the region, and give its hub."""
+    if region.hub[cluster] != NONE:
+        return region.hub[cluster]
+    graph, inside, exits = region.graph, region.inside, region.exits
+    first_child = region.members[region.first_child[cluster]]
+    of_nodes = first_child < graph.nodes
+    place = graph.first_exit[first_child]
+    hub, hub_degree = NONE, -1
+    for i in range(region.first_child[cluster], region.end_child[cluster]):
+        child = region.members[i]
+        start = place
+        if of_nodes:
+            for j in range(graph.first_exit[child], graph.first_exit[child + 1]):
+                word = graph.exits[j]
+                exits[place] = word
+                place += inside[word & LOW_MASK]
+        else:
+            for j in range(graph.first_exit[child], graph.first_exit[child + 1]):
+                word = graph.exits[j]
+                exits[place] = word
+                place += inside[graph.tail[word >> LOW_BITS]] & inside[graph.head[word >> LOW_BITS]]
+        region.span[child] = start << LOW_BITS | place - start
+        if place - start > hub_degree:
+            hub, hub_degree = child, place - start
+    region.hub[cluster] = hub
+    return hub
+
+
+@kernel
+def _clear(region: Region) -> None:
+    for i in range(region.size):
+        region.inside[region.members[i]] = 0
+
+
+@kernel
+def _group(region: Region) -> None:
+    """List the clusters that hold the region's nodes."""
+    members, above, population = region.members, region.graph.cluster, region.population
+    size = region.size
+    count = size
+    i = 0
+    while above[members[i]] != NONE:
+        cluster = above[members[i]]
+        first, end, total = i, count, 0
+        while i < end and above[members[i]] == cluster:
+            total += population[members[i]]
+            i += 1
+        members[count] = cluster
+        count += 1
+        population[cluster] = total
+        region.first_child[cluster] = first
+        region.end_child[cluster] = i
+        region.first_member[cluster] = (
+            first if first < size else region.first_member[members[first]]
+        )
+        region.end_member[cluster] = i if first < size else region.end_member[members[i - 1]]
+        region.hub[cluster] = NONE
+    region.vertices = count

@@ -1,0 +1,259 @@
+"""The terms of J on a partial plan, updated from the regions that change.
+
+A change is staged with `begin_change`, `remove_region` and `add_region`, read with `settle`, and
+kept with `commit`.
+"""
+
+import math
+
+from gsmc_cli.core.buffers import Bytes, Indices, Longs, Reals
+from gsmc_cli.core.compiling import kernel
+from gsmc_cli.core.instructions import call_score, window
+from gsmc_cli.core.plan import NONE
+from gsmc_cli.core.region import Region
+from gsmc_cli.core.structs import Struct
+
+
+class Terms(Struct):
+    """What the terms need of the map. Shared by all threads."""
+
+    count: int
+    any_hard: bool
+    # By term: its limits, with their slack; bounds on one district's score; whether the score can
+    # only grow with splitting; and what the fixed districts score.
+    least: Reals
+    most: Reals
+    lowest: Reals
+    highest: Reals
+    grows: Bytes
+    fixed_score: Reals
+
+    # District terms. By term: the address of its function (0 for a split term), and where its
+    # totals and parameters start.
+    function: Longs
+    first_total: Indices
+    first_parameter: Indices
+    parameters: Reals
+    # By node: where its contributions to the totals start.
+    first_value: Longs
+    value_total: Indices
+    values: Reals
+    # The totals that also sum something over a region's boundary, with a row of arcs for each.
+    boundary_total: Indices
+    boundary_values: Reals
+
+    # Split terms. A slot is an administrative unit under one term. By slot: the term, where its
+    # table of scores by touches starts, and the touches of fixed districts.
+    slot_term: Indices
+    slot_table: Indices
+    fixed_touches: Indices
+    tables: Reals
+    # An atom is a unit under one term. By node: where its atoms start. By atom: its slot and node;
+    # the mark that says it is counted, which a slot's atoms share unless pieces are counted; and,
+    # if they are, where its neighbours in the same slot start.
+    first_atom: Indices
+    atom_slot: Indices
+    atom_node: Indices
+    atom_mark: Indices
+    first_neighbour: Indices
+    neighbours: Indices
+
+
+class Scores(Struct):
+    """The terms' values on one plan, and on that plan after the staged change."""
+
+    terms: Terms
+    # By term: the score with guesses for multidistricts, and the part of it from districts.
+    score: Reals
+    finished: Reals
+    # Districts that are yet to be drawn.
+    undrawn: int
+    # At [region * terms + term].
+    by_region: Reals
+    touches: Indices
+
+    new_score: Reals
+    new_finished: Reals
+    new_undrawn: int
+    added: int
+    new_by_region: Reals
+    # Changes to `touches`, and a list of the slots that may have one.
+    change: Indices
+    listed: Bytes
+    changed: Indices
+    changed_count: int
+
+    # A term that gave a score that is no finite number, or NONE.
+    faulty: int
+    # Scratch.
+    totals: Reals
+    marks: Longs
+    mark: int
+    stack: Indices
+
+
+def new_scores(terms: Terms, districts: int) -> Scores:
+    return Scores(
+        terms=terms,
+        faulty=NONE,
+        by_region=districts * terms.count,
+        new_by_region=2 * terms.count,
+        totals=terms.first_total[-1],
+        **dict.fromkeys(("score", "finished", "new_score", "new_finished"), terms.count),
+        **dict.fromkeys(("touches", "change", "listed", "changed"), len(terms.slot_term)),
+        **dict.fromkeys(("marks", "stack"), len(terms.atom_slot)),
+    )
+
+
+@kernel
+def clear_scores(scores: Scores) -> None:
+    """Score a plan that has only the fixed districts."""
+    terms = scores.terms
+    for term in range(terms.count):
+        scores.score[term] = terms.fixed_score[term]
+        scores.finished[term] = terms.fixed_score[term]
+    for slot in range(len(scores.touches)):
+        scores.touches[slot] = terms.fixed_touches[slot]
+    scores.undrawn = 0
+
+
+@kernel
+def begin_change(scores: Scores) -> None:
+    for term in range(scores.terms.count):
+        scores.new_score[term] = scores.score[term]
+        scores.new_finished[term] = scores.finished[term]
+    for i in range(scores.changed_count):
+        scores.change[scores.changed[i]] = 0
+        scores.listed[scores.changed[i]] = 0
+    scores.changed_count = 0
+    scores.new_undrawn = scores.undrawn
+    scores.added = 0
+
+
+@kernel
+def remove_region(scores: Scores, region: Region, label: int, districts: int) -> None:
+    """`region` need hold the plan's region `label` only if there are split terms."""
+    count = scores.terms.count
+    _shift(scores, window(scores.by_region, label * count, (label + 1) * count), districts, -1)
+    _count_touches(scores, region, -1)
+
+
+@kernel
+def add_region(scores: Scores, region: Region, seats: int, districts: int) -> None:
+    terms = scores.terms
+    own = window(scores.new_by_region, scores.added * terms.count, (scores.added + 1) * terms.count)
+    scores.added += 1
+    _sum_totals(scores, region)
+    for term in range(terms.count):
+        own[term] = 0.0
+        if terms.function[term]:
+            totals = window(scores.totals, terms.first_total[term], terms.first_total[term + 1])
+            first, end = terms.first_parameter[term], terms.first_parameter[term + 1]
+            parameters = window(terms.parameters, first, end)
+            own[term] = call_score(terms.function[term], totals, parameters, seats, districts)
+            if not math.isfinite(own[term]):
+                scores.faulty = term
+                own[term] = 0.0
+    _shift(scores, own, districts, 1)
+    _count_touches(scores, region, 1)
+
+
+@kernel
+def settle(scores: Scores) -> int:
+    """Complete `new_score`, once, and give a hard term that rules the changed plan out, or NONE.
+
+    A partial plan is ruled out only by bounds that no split can loosen, so everything that could be
+    split from it is ruled out too.
+    """
+    terms = scores.terms
+    for i in range(scores.changed_count):
+        slot = scores.changed[i]
+        before = terms.slot_table[slot] + scores.touches[slot]
+        difference = terms.tables[before + scores.change[slot]] - terms.tables[before]
+        scores.new_score[terms.slot_term[slot]] += difference
+    for term in range(terms.count):
+        floor = ceiling = scores.new_score[term]
+        if scores.new_undrawn:
+            ceiling = scores.new_finished[term] + scores.new_undrawn * terms.highest[term]
+            if not terms.grows[term]:
+                floor = scores.new_finished[term] + scores.new_undrawn * terms.lowest[term]
+        if floor > terms.most[term] or ceiling < terms.least[term]:
+            return term
+    return NONE
+
+
+@kernel
+def commit(scores: Scores, first_label: int, second_label: int) -> None:
+    """Keep a settled change, and file the regions that it added under these labels."""
+    count = scores.terms.count
+    for term in range(count):
+        scores.score[term] = scores.new_score[term]
+        scores.finished[term] = scores.new_finished[term]
+        scores.by_region[first_label * count + term] = scores.new_by_region[term]
+        if second_label != NONE:
+            scores.by_region[second_label * count + term] = scores.new_by_region[count + term]
+    for i in range(scores.changed_count):
+        scores.touches[scores.changed[i]] += scores.change[scores.changed[i]]
+    scores.undrawn = scores.new_undrawn
+
+
+@kernel
+def _shift(scores: Scores, own: Reals, districts: int, sign: int) -> None:
+    for term in range(len(own)):
+        scores.new_score[term] += sign * own[term]
+        if districts == 1:
+            scores.new_finished[term] += sign * own[term]
+    if districts > 1:
+        scores.new_undrawn += sign * districts
+
+
+@kernel
+def _sum_totals(scores: Scores, region: Region) -> None:
+    terms, graph, totals = scores.terms, region.graph, scores.totals
+    for total in range(len(totals)):
+        totals[total] = 0.0
+    if len(terms.values):
+        for i in range(region.size):
+            node = region.members[i]
+            for place in range(terms.first_value[node], terms.first_value[node + 1]):
+                totals[terms.value_total[place]] += terms.values[place]
+    for row in range(len(terms.boundary_total)):
+        start, boundary = row * len(graph.head), 0.0
+        for i in range(region.size):
+            node = region.members[i]
+            for arc in range(graph.first_arc[node], graph.first_arc[node + 1]):
+                if not region.inside[graph.head[arc]]:
+                    boundary += terms.boundary_values[start + arc]
+        totals[terms.boundary_total[row]] += boundary
+
+
+@kernel
+def _count_touches(scores: Scores, region: Region, sign: int) -> None:
+    terms, marks = scores.terms, scores.marks
+    if len(marks) == 0:
+        return
+    mark = scores.mark + 1
+    scores.mark = mark
+    for i in range(region.size):
+        node = region.members[i]
+        for atom in range(terms.first_atom[node], terms.first_atom[node + 1]):
+            if marks[terms.atom_mark[atom]] == mark:
+                continue
+            marks[terms.atom_mark[atom]] = mark
+            slot = terms.atom_slot[atom]
+            scores.change[slot] += sign
+            if not scores.listed[slot]:
+                scores.listed[slot] = 1
+                scores.changed[scores.changed_count] = slot
+                scores.changed_count += 1
+            scores.stack[0] = atom
+            waiting = 1
+            while waiting:
+                waiting -= 1
+                reached = scores.stack[waiting]
+                for j in range(terms.first_neighbour[reached], terms.first_neighbour[reached + 1]):
+                    other = terms.neighbours[j]
+                    if marks[other] != mark and region.inside[terms.atom_node[other]]:
+                        marks[other] = mark
+                        scores.stack[waiting] = other
+                        waiting += 1

@@ -1,0 +1,304 @@
+"""Uniform hierarchical spanning trees of a region, drawn no further than their cuts require.
+
+The trees of a region's clusters are independent. The top cluster's is drawn first, and a cluster's
+own tree only if it could hold a balanced cut. The others cannot change b or the cut chosen.
+"""
+
+from gsmc_cli.core.buffers import Bytes, Indices, Longs, Reals
+from gsmc_cli.core.compiling import kernel
+from gsmc_cli.core.cuts import Cuts, any_balanced, choose_option, edge_mass
+from gsmc_cli.core.graph import LOW_BITS, LOW_MASK, Graph
+from gsmc_cli.core.instructions import high_product, wrapping_sum
+from gsmc_cli.core.plan import NONE
+from gsmc_cli.core.region import Region, new_region, open_cluster, top_cluster
+from gsmc_cli.core.streams import INCREMENT, Stream, mix, uniform
+from gsmc_cli.core.structs import Struct
+
+# Past this many subsets of the subtrees that hang from a cluster, its tree is drawn regardless.
+_MOST_SUBSETS = 64
+
+
+class Tree(Struct):
+    region: Region
+    cuts: Cuts
+    stream: Stream
+    # By vertex: its exit toward the root, and the population that would be cut off there. The child
+    # through which a cluster is left, its *gate*, takes the cluster's arc.
+    up: Longs
+    below: Longs
+    attached: Bytes
+    # The children of each cluster, parents first, in the places that they have in `members`.
+    order: Indices
+    # By vertex: the next in a list of a cluster's children, leaves first.
+    follower: Indices
+    # The subtrees that hang from a cluster's nodes, as linked lists of their top vertices.
+    first_hanger: Indices
+    next_hanger: Indices
+    # By cluster: whether its tree is drawn.
+    drawn: Bytes
+    # The vertices whose exits are balanced cuts, their masses, and b, the sum of those.
+    found: int
+    cut_vertices: Indices
+    cut_masses: Reals
+    mass: float
+    # The cut chosen: its vertex and its option. By node, `side` is 1 below it and 0 above.
+    cut_vertex: int
+    cut_option: int
+    side: Bytes
+    # Scratch.
+    pending: Indices
+    subsets: Longs
+
+
+def new_tree(graph: Graph, cuts: Cuts, stream: Stream) -> Tree:
+    by_vertex = (
+        *("up", "below", "attached", "order", "follower", "first_hanger", "next_hanger", "drawn"),
+        *("cut_vertices", "cut_masses", "pending"),
+    )
+    return Tree(
+        region=new_region(graph),
+        cuts=cuts,
+        stream=stream,
+        side=graph.nodes,
+        subsets=_MOST_SUBSETS,
+        **dict.fromkeys(by_vertex, len(graph.cluster)),
+    )
+
+
+@kernel
+def draw_tree(tree: Tree, root_arc: int) -> float:
+    """Draw a tree on the region, find its balanced cuts, and give b.
+
+    With a `root_arc` that leaves the region, the tree hangs by it from the rest of a larger region,
+    which `tree.cuts` describes; only the cuts inside this one are counted.
+    """
+    region, nodes = tree.region, tree.region.graph.nodes
+    top = top_cluster(region)
+    tree.up[top] = root_arc << LOW_BITS
+    tree.first_hanger[top] = NONE
+    tree.found = 0
+    tree.mass = 0.0
+    tree.pending[0] = top
+    pending = 1
+    while pending:
+        pending -= 1
+        cluster = tree.pending[pending]
+        _draw_cluster(tree, cluster)
+        if region.members[region.first_child[cluster]] >= nodes:
+            for i in range(region.first_child[cluster], region.end_child[cluster]):
+                child = region.members[i]
+                if tree.below[child] >= tree.cuts.least and _may_hold_cut(tree, child):
+                    tree.pending[pending] = child
+                    pending += 1
+    return tree.mass
+
+
+@kernel
+def draw_cut(tree: Tree, k: float) -> bool:
+    """Draw a tree, keep it with probability min(1, b / K), and choose one of its cuts by p_cut."""
+    mass = draw_tree(tree, NONE)
+    if mass == 0:
+        return False
+    position = uniform(tree.stream) * max(k, mass)
+    if position >= mass:
+        return False
+    i = 0
+    while i + 1 < tree.found and position >= tree.cut_masses[i]:
+        position -= tree.cut_masses[i]
+        i += 1
+    tree.cut_vertex = tree.cut_vertices[i]
+    tree.cut_option = choose_option(tree.cuts, tree.below[tree.cut_vertex], position)
+    return True
+
+
+@kernel
+def cut_arc(tree: Tree) -> int:
+    """The arc of the chosen cut, from side 1 to side 0."""
+    return tree.up[tree.cut_vertex] >> LOW_BITS
+
+
+@kernel
+def mark_sides(tree: Tree) -> None:
+    """Fill `side`, working outward from the cluster in which the cut lies."""
+    region, graph, side = tree.region, tree.region.graph, tree.side
+    cut = tree.cut_vertex
+    marked, cluster = NONE, graph.cluster[cut]
+    while cluster != NONE:
+        first = region.first_child[cluster]
+        for i in range(first, region.end_child[cluster]):
+            child = tree.order[i]
+            if child == marked:
+                continue
+            if child == cut:
+                value = 1
+            elif i == first:
+                value = 0
+            else:
+                value = side[graph.head[tree.up[child] >> LOW_BITS]]
+            if child < graph.nodes:
+                side[child] = value
+            else:
+                for j in range(region.first_member[child], region.end_member[child]):
+                    side[region.members[j]] = value
+        marked, cluster = cluster, graph.cluster[cluster]
+
+
+@kernel
+def finish_tree(tree: Tree, up_arc: Indices) -> None:
+    """Draw the clusters left undrawn, and write the arc from each node to its parent."""
+    region = tree.region
+    for i in range(region.vertices - 1, region.size - 1, -1):
+        if not tree.drawn[region.members[i]]:
+            _draw_cluster(tree, region.members[i])
+    for i in range(region.size):
+        node = region.members[i]
+        up_arc[node] = tree.up[node] >> LOW_BITS
+
+
+@kernel
+def _draw_cluster(tree: Tree, cluster: int) -> None:
+    """Draw the tree on a cluster's children, sum their subtrees, and note the balanced cuts."""
+    region, graph, cuts = tree.region, tree.region.graph, tree.cuts
+    up, below, follower, order = tree.up, tree.below, tree.follower, tree.order
+    first, end = region.first_child[cluster], region.end_child[cluster]
+    hub = open_cluster(region, cluster)
+    arc = up[cluster] >> LOW_BITS
+    gate = hub if arc == NONE else _child_holding(graph, cluster, graph.tail[arc])
+    vertex = _wilson(tree, first, end, hub, gate)
+    up[gate] = arc << LOW_BITS
+    order[first] = gate
+    tree.drawn[cluster] = 1
+
+    of_clusters = hub >= graph.nodes
+    if of_clusters:
+        for i in range(first, end):
+            tree.first_hanger[region.members[i]] = NONE
+            tree.drawn[region.members[i]] = 0
+    hanger = tree.first_hanger[cluster]
+    while hanger != NONE:
+        following = tree.next_hanger[hanger]
+        child = _child_holding(graph, cluster, graph.head[up[hanger] >> LOW_BITS])
+        below[child] += below[hanger]
+        if of_clusters:
+            _hang(tree, hanger, child)
+        hanger = following
+
+    least, most = cuts.least, cuts.most
+    candidates = found = tree.found
+    for i in range(end - 1, first, -1):
+        order[i] = vertex
+        parent, population = up[vertex] & LOW_MASK, below[vertex]
+        below[parent] += population
+        if of_clusters:
+            _hang(tree, vertex, parent)
+        tree.cut_vertices[candidates] = vertex
+        candidates += (least <= population) & (population <= most)
+        vertex = follower[vertex]
+    for i in range(found, candidates):
+        vertex = tree.cut_vertices[i]
+        mass = edge_mass(cuts, below[vertex])
+        if mass > 0:
+            tree.cut_vertices[found] = vertex
+            tree.cut_masses[found] = mass
+            tree.mass += mass
+            found += 1
+    tree.found = found
+
+
+@kernel
+def _wilson(tree: Tree, first: int, end: int, hub: int, gate: int) -> int:
+    """Wilson's algorithm on `members[first:end]`. Gives the head of the `follower` list.
+
+    Walks end soonest at the hub, and the tree's law does not depend on where they do. The first
+    walk starts from the gate, so turning that one path round makes the gate the root.
+    """
+    region = tree.region
+    members, span, exits = region.members, region.span, region.exits
+    up, attached, follower = tree.up, tree.attached, tree.follower
+    for i in range(first, end):
+        attached[members[i]] = 0
+        tree.below[members[i]] = region.population[members[i]]
+    attached[hub] = 1
+
+    state = tree.stream.state
+    leaves = hub
+    for i in range(first - 1, end):
+        start = gate if i < first else members[i]
+        if attached[start]:
+            continue
+        vertex = start
+        while True:
+            state = wrapping_sum(state, INCREMENT)
+            place = span[vertex]
+            word = exits[(place >> LOW_BITS) + high_product(mix(state), place & LOW_MASK)]
+            up[vertex] = word
+            vertex = word & LOW_MASK
+            if attached[vertex]:
+                break
+        if i < first:
+            _reverse_path(tree, gate, hub)
+            continue
+        # Each vertex has kept its last exit, which erases the walk's loops.
+        vertex = start
+        while True:
+            attached[vertex] = 1
+            parent = up[vertex] & LOW_MASK
+            if attached[parent]:
+                break
+            follower[vertex] = parent
+            vertex = parent
+        follower[vertex] = leaves
+        leaves = start
+    tree.stream.state = state
+    return leaves
+
+
+@kernel
+def _reverse_path(tree: Tree, gate: int, hub: int) -> None:
+    vertex, word = gate, tree.up[gate]
+    while vertex != hub:
+        tree.attached[vertex] = 1
+        ahead = word & LOW_MASK
+        back = tree.region.graph.twin[word >> LOW_BITS] << LOW_BITS | vertex
+        word = tree.up[ahead]
+        tree.up[ahead] = back
+        tree.follower[ahead] = vertex
+        vertex = ahead
+
+
+@kernel
+def _may_hold_cut(tree: Tree, cluster: int) -> bool:
+    """Below a cut inside a cluster lie some of its hangers, and a share of its own population."""
+    region, subsets = tree.region, tree.subsets
+    if region.end_member[cluster] - region.first_member[cluster] == 1:
+        return False
+    share = region.population[cluster]
+    subsets[0] = 0
+    count = 1
+    hanger = tree.first_hanger[cluster]
+    while hanger != NONE:
+        population = tree.below[hanger]
+        if population <= share or count == _MOST_SUBSETS:
+            share += population
+        else:
+            for i in range(count):
+                subsets[count + i] = subsets[i] + population
+            count *= 2
+        hanger = tree.next_hanger[hanger]
+    i = 0
+    while i < count and not any_balanced(tree.cuts, subsets[i], subsets[i] + share):
+        i += 1
+    return i < count
+
+
+@kernel
+def _hang(tree: Tree, hanger: int, cluster: int) -> None:
+    tree.next_hanger[hanger] = tree.first_hanger[cluster]
+    tree.first_hanger[cluster] = hanger
+
+
+@kernel
+def _child_holding(graph: Graph, cluster: int, node: int) -> int:
+    while graph.cluster[node] != cluster:
+        node = graph.cluster[node]
+    return node

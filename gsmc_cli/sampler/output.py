@@ -1,0 +1,67 @@
+"""From the kernels' particles and the run's records to what is stored."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import astuple, fields
+
+import numpy as np
+
+from gsmc_cli.arrays import Floats
+from gsmc_cli.core.plan import Particles
+from gsmc_cli.ensemble.records import Plans, Step
+from gsmc_cli.sampler.workers import Workers, no_poll
+from gsmc_cli.target.model import Target
+
+# A batch of plans holds about this many labels.
+BATCH_LABELS = 2**22
+
+
+def whole_plans(parts: Sequence[tuple[Workers, Particles]], log_weights: Floats) -> Iterator[Plans]:
+    """Join the fixed districts and particle i of every part into plan i, in batches."""
+    target = parts[0][0].problem.target
+    scores: dict[str, Floats] = {}
+    for workers, particles in parts:
+        if workers.problem.terms.count:
+            columns = workers.inspect(particles, no_poll)[1].T
+            scores |= zip(workers.problem.part.terms, columns, strict=True)
+    size = max(1, BATCH_LABELS // len(target.map))
+    for start in range(0, len(log_weights), size):
+        rows = np.arange(start, min(start + size, len(log_weights)))
+        blocks = [np.tile(target.fixed[target.fixed > 0].astype(np.uint16), (len(rows), 1))]
+        units = [np.flatnonzero(target.fixed)]
+        seats = [np.tile(target.fixed_seats, (len(rows), 1))]
+        for workers, particles in parts:
+            first_district = sum(block.shape[1] for block in seats) + 1
+            blocks.append(workers.problem.unit_labels(particles, rows) + first_district)
+            units.append(workers.problem.part.units)
+            seats.append(particles.seats[rows])
+        yield Plans(
+            assignment=np.take(np.hstack(blocks), np.argsort(np.concatenate(units)), axis=1),
+            seats=np.hstack(seats),
+            weight=np.exp(log_weights[rows]),
+            log_weight=log_weights[rows],
+            scores={name: column[rows] for name, column in scores.items()},
+        )
+
+
+def join_plans(batches: Sequence[Plans]) -> Plans:
+    columns = {
+        name: np.concatenate([getattr(batch, name) for batch in batches])
+        for name in ("assignment", "seats", "weight", "log_weight")
+    }
+    scores = {name: np.concatenate([b.scores[name] for b in batches]) for name in batches[0].scores}
+    return Plans(**columns, scores=scores)
+
+
+def pack_steps(steps: Sequence[Step], target: Target) -> Floats:
+    """Steps as numbers for a snapshot, each part's name replaced by its place."""
+    names = [part.name for part in target.parts]
+    rows = [(names.index(step.part), *astuple(step)[1:]) for step in steps]
+    return np.array(rows, float).reshape(len(steps), len(fields(Step)))
+
+
+def unpack_steps(table: Floats, target: Target) -> list[Step]:
+    kinds = [int if field.type is int else float for field in fields(Step)[1:]]
+    return [
+        Step(target.parts[int(row[0])].name, *map(lambda kind, value: kind(value), kinds, row[1:]))
+        for row in table
+    ]

@@ -1,0 +1,106 @@
+"""One part of a target, laid out for the kernels."""
+
+from functools import cached_property
+
+import numpy as np
+
+from gsmc_cli.arrays import Floats, Ints
+from gsmc_cli.core.determinants import column_starts
+from gsmc_cli.core.graph import lay_out, log_spanning_trees
+from gsmc_cli.core.plan import Particles, get_labels, new_particles
+from gsmc_cli.core.rules import FOREST, GRAPH, LINKING_EDGE, Rules
+from gsmc_cli.core.workspace import Workspace, new_workspace
+from gsmc_cli.sampler.term_tables import Placement, build_terms, custom_functions
+from gsmc_cli.spec.settings import SamplerSettings
+from gsmc_cli.target.model import Part, Target
+
+_SPACES = {"graph": GRAPH, "forest": FOREST, "linking_edge": LINKING_EDGE}
+# On partial plans a term's typical change may move J by at most this much. A stronger term would
+# starve the sampler of the partial plans that its best finished plans come from.
+_STRONGEST_STEERING = 3.0
+
+
+class Problem:
+    """The graph, rules and terms of a part. Nothing in it changes while plans are drawn."""
+
+    def __init__(self, target: Target, part: Part, settings: SamplerSettings) -> None:
+        self.target, self.part, self.settings = target, part, settings
+        _, first_unit, group = np.unique(
+            target.groups[part.units], return_index=True, return_inverse=True
+        )
+        node = np.full(len(target.map), -1)
+        node[part.units] = group
+        ends = node[target.map.edges]
+        edges = np.flatnonzero((ends >= 0).all(axis=1) & (ends[:, 0] != ends[:, 1]))
+        # Exact, since the total is below 2**52.
+        population = np.bincount(group, target.balance.population[part.units]).astype(np.int64)
+        layout = lay_out(
+            population, ends[edges], part.hierarchy[:, first_unit], for_determinants=target.rho != 1
+        )
+        self.graph = layout.graph
+        # The node of each of the part's units.
+        self.unit_node: Ints = layout.node[group]
+        node[part.units] = self.unit_node
+
+        self.rules = _rules(target, part, settings)
+        self.custom = custom_functions(target, part)
+        self.terms = build_terms(
+            Placement(target, node, edges[layout.edge]), part.terms, self.custom
+        )
+        self._columns = np.zeros(1, int) if target.rho == 1 else column_starts(self.graph)
+
+    def new_workspace(self, counters: Ints) -> Workspace:
+        return new_workspace(self.graph, self.rules, self.terms, self._columns, counters)
+
+    def new_particles(self, count: int) -> Particles:
+        return new_particles(self.graph, self.rules, count)
+
+    def strengths(self, regions: int) -> Floats:
+        """Each term's strength in J on plans with this many regions."""
+        terms = self.part.terms.values()
+        strengths = np.array([term.strength for term in terms], float)
+        if regions == self.part.districts:
+            return strengths
+        limits = np.array([_STRONGEST_STEERING / term.typical_change for term in terms])
+        return np.clip(strengths, -limits, limits)
+
+    @property
+    def splits(self) -> int:
+        """How many splits make the blank plan, with a region for each component, a finished one."""
+        return self.part.districts - int(self.graph.component.max()) - 1
+
+    @cached_property
+    def log_spanning_trees(self) -> float:
+        return log_spanning_trees(self.graph)
+
+    def by_node(self, by_unit: Ints) -> Ints:
+        """Values of the part's units, which merged groups must share, by node."""
+        values = np.zeros(self.graph.nodes, by_unit.dtype)
+        values[self.unit_node] = by_unit
+        return values
+
+    def unit_labels(self, particles: Particles, rows: Ints) -> Ints:
+        """The region, from 0, of each of the part's units in the given particles."""
+        return np.take(get_labels(particles, rows), self.unit_node, axis=1)
+
+
+def _rules(target: Target, part: Part, settings: SamplerSettings) -> Rules:
+    balance = target.balance
+    lowest, highest = (float(bound * balance.scale) for bound in balance.per_seat)
+    return Rules(
+        districts=part.districts,
+        min_seats=part.min_seats,
+        max_seats=part.max_seats,
+        lower=balance.lower[: part.seats + 1],
+        upper=balance.upper[: part.seats + 1],
+        phi=np.arange(part.seats + 1.0) ** settings.phi_exponent,
+        ideal=balance.population.sum() / target.seats,
+        middle=(lowest + highest) / 2,
+        half_range=(highest - lowest) / 2 if settings.look_ahead else 0,
+        rho=target.rho,
+        space=_SPACES[settings.space],
+        district_only=settings.schedule == "district_only",
+        simple_weights=settings.weights == "simple",
+        cut_alpha=settings.cut_alpha if settings.cut_rule == "deviation" else 0,
+        trees_per_move=settings.trees_per_move,
+    )

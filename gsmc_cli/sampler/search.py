@@ -1,0 +1,124 @@
+"""Finds successful splits: allots tries to parents by weight until enough succeed."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from gsmc_cli.arrays import Floats, Ints
+from gsmc_cli.core.plan import Particles
+from gsmc_cli.core.splits import Search, Splits, search_splits
+from gsmc_cli.core.workspace import DONE
+from gsmc_cli.errors import StalledError
+from gsmc_cli.sampler.run import Poll
+from gsmc_cli.sampler.weights import random_key, systematic_counts
+from gsmc_cli.sampler.workers import Workers, portion
+
+_FIELDS = ("parent", "region", "key", "number", "mass")
+# A round that runs out leaves the rest to another; one that is cut short leaves parents unvisited.
+_MARGIN = 1.03
+_MOST_VISITS = 2**20
+_LONGEST_BLOCK = 4096
+
+
+@dataclass(frozen=True)
+class Allotment:
+    """How tries are shared among parents."""
+
+    # K.
+    k: float
+    # The expected share of tries that succeed. It affects only how many are made at a time.
+    rate: float
+    # Whether each try draws its own parent, as the unbiased estimate of Z needs.
+    independent: bool = False
+    # A round's tries go in this many equal lots at most. Few lots mean few parents to load.
+    lots: int = 2**62
+
+
+def find_splits(
+    workers: Workers,
+    parents: Particles,
+    weights: Floats,
+    needed: int,
+    allotment: Allotment,
+    rng: np.random.Generator,
+    poll: Poll,
+) -> Splits:
+    """The first `needed` successes, numbered among all tries from 0."""
+    limit = workers.problem.settings.max_tries
+    rounds: list[dict[str, Ints]] = []
+    ruled_out = np.zeros(workers.problem.terms.count, np.int64)
+    found = tries = 0
+    while found < needed:
+        if tries >= limit * (found + 1):
+            raise StalledError(_stall_message(workers, parents.regions, tries, found, ruled_out))
+        # The guess counts as much as one success.
+        rate = (found + 1) / (tries + 1 / allotment.rate)
+        size = min(math.ceil(_MARGIN * (needed - found + 1) / rate), limit * needed - tries)
+        size = min(size, max(limit * (found + 1) - tries, math.ceil(needed / allotment.rate)))
+        parent, counts = _visits(weights, size, allotment, rng)
+        first_try = np.concatenate([[0], np.cumsum(counts)])
+        block = min(
+            math.ceil(4 * first_try[-1] / len(parent)), math.ceil(size / (16 * workers.threads))
+        )
+        block = min(block, _LONGEST_BLOCK)
+        search = Search(
+            parents=parents,
+            key=random_key(rng),
+            k=allotment.k,
+            parent=parent,
+            first_try=first_try,
+            offset=rng.random(len(parent)),
+            block=block,
+            needed=needed - found,
+            found=Splits(**dict.fromkeys(_FIELDS, needed - found + workers.threads * block)),
+            ruled_out=ruled_out,
+        )
+        workers.run(search_splits, search, portion(poll, found / needed, 1), search.needed, DONE)
+        first = np.argsort(search.found.number[: workers.counters[DONE]])[: search.needed]
+        rounds.append({name: getattr(search.found, name)[first] for name in _FIELDS})
+        rounds[-1]["number"] += tries
+        found += len(first)
+        tries += int(first_try[-1])
+    return Splits(**{name: np.concatenate([part[name] for part in rounds]) for name in _FIELDS})
+
+
+def first_splits(splits: Splits, count: int) -> Splits:
+    return Splits(**{name: getattr(splits, name)[:count] for name in _FIELDS})
+
+
+def _visits(
+    weights: Floats, tries: int, allotment: Allotment, rng: np.random.Generator
+) -> tuple[Ints, Ints]:
+    """Parents in the order of their visits, and the tries of each visit."""
+    if allotment.independent:
+        parents = rng.choice(len(weights), min(tries, _MOST_VISITS), p=weights)
+        return parents, np.ones(len(parents), np.int64)
+    lots = min(tries, allotment.lots)
+    counts = systematic_counts(weights, lots, rng) * math.ceil(tries / lots)
+    parents = rng.permutation(np.flatnonzero(counts))
+    return parents, counts[parents]
+
+
+def _stall_message(workers: Workers, regions: int, tries: int, found: int, ruled_out: Ints) -> str:
+    part = workers.problem.part
+    where = f" of the part `{part.name}`" if len(workers.problem.target.parts) > 1 else ""
+    lines = [
+        f"sampling stalled at the step from {regions} to {regions + 1} regions{where}: "
+        f"{found:,} of {tries:,} tries gave a plan.",
+        f"  {tries - found - ruled_out.sum():,} drew a tree with no balanced cut to keep",
+    ]
+    remedies = []
+    for name, count in zip(part.terms, ruled_out, strict=True):
+        if count:
+            lines.append(f"  {count:,} broke the limit of the term `{name}`")
+            remedies.append(f"relax the limit of `{name}`, or steer toward it with a `strength`")
+    remedies.append("widen `population.tolerance` or `population.bounds`")
+    if part.hierarchy_columns:
+        remedies.append("drop a level of `hierarchy`")
+    if workers.problem.settings.k != "auto":
+        remedies.append("lower `sampler.k`")
+    if regions > 1:
+        remedies.append("raise `sampler.particles` or `sampler.mcmc_accepts`")
+    remedies.append("raise `sampler.max_tries`, if plans exist but are rare")
+    return "\n".join([*lines, "To go on, do one of these:", *(f"  {line}" for line in remedies)])
