@@ -1,0 +1,83 @@
+"""`report.html`: one file that needs no network and holds no script."""
+
+import math
+import re
+from contextlib import suppress
+from importlib.metadata import version
+from pathlib import Path
+
+import jinja2
+from markupsafe import Markup
+
+from gsmc_cli.analysis.results import RHAT_LIMIT, Diagnosis, Parameter
+from gsmc_cli.ensemble.files import whole_file
+from gsmc_cli.ensemble.folder import Ensemble
+from gsmc_cli.findings import counted, listing
+from gsmc_cli.report import tables, wording
+from gsmc_cli.report.gallery import FOLDER, draw_gallery
+from gsmc_cli.text import printable
+
+
+def write_report(diagnosis: Diagnosis, ensemble: Ensemble, folder: Path) -> Path:
+    """Write the page and its figures into `folder`, and return the page's path."""
+    page = folder / "report.html"
+    earlier = _linked_figures(page)
+    gallery = draw_gallery(diagnosis, ensemble.map, ensemble.spec.districts, folder)
+    html = _template().render(
+        diagnosis=diagnosis,
+        ensemble=ensemble,
+        gallery=gallery,
+        name=diagnosis.path.resolve().name,
+        noun=wording.run_noun(diagnosis),
+        standing=wording.standing(diagnosis),
+        rows=wording.plan_rows(diagnosis),
+        version=version("gsmc"),
+    )
+    with whole_file(page, folder) as stream:
+        stream.write(html.encode(errors="backslashreplace"))
+    # Figures of an earlier analysis could be taken for this one's. A user's own files stay.
+    for name in earlier - gallery.names:
+        for suffix in ("pdf", "svg"):
+            with suppress(OSError):
+                (gallery.folder / f"{name}.{suffix}").unlink()
+    return page
+
+
+def _linked_figures(page: Path) -> set[str]:
+    try:
+        return set(re.findall(rf'href="{FOLDER}/([a-z0-9-]+)\.pdf"', page.read_text("latin-1")))
+    except OSError:
+        return set()
+
+
+def _small_step(parameter: Parameter) -> float:
+    """A round change in a parameter, small enough for its slopes to hold."""
+    most = parameter.reach / 2 if 0 < parameter.reach < math.inf else 1.0
+    power = 10.0 ** math.floor(math.log10(most))
+    return max((digit * power for digit in (2, 5) if digit * power <= most), default=power)
+
+
+def _shown(value: object) -> object:
+    return printable(value) if isinstance(value, str) and not isinstance(value, Markup) else value
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("gsmc_cli.report"),
+        autoescape=True,
+        finalize=_shown,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals.update(
+        wording=wording,
+        tables=tables,
+        counted=counted,
+        listing=listing,
+        small_step=_small_step,
+        isnan=math.isnan,
+        RHAT_LIMIT=RHAT_LIMIT,
+        FOLDER=FOLDER,
+    )
+    return environment.get_template("report.html")

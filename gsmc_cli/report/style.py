@@ -1,0 +1,128 @@
+"""The look that every figure shares. No meaning rests on colour alone."""
+
+import textwrap
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.typing import LineStyleType
+
+from gsmc_cli.analysis.results import Scale
+from gsmc_cli.text import printable
+
+INK = "#1f2933"
+GREY = "#6b7683"
+LIGHT = "#c5d6e8"
+MID = "#7fa3c8"
+DARK = "#1f4e79"
+ALERT = "#d55e00"
+
+_RC: dict[Any, Any] = {
+    # A `$` in a user's name is a dollar.
+    "text.parse_math": False,
+    "font.size": 8,
+    "text.color": INK,
+    "axes.labelcolor": INK,
+    "axes.edgecolor": GREY,
+    "axes.linewidth": 0.6,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "axes.titlesize": 8.5,
+    "axes.titlelocation": "left",
+    "axes.titley": 1.0,
+    "grid.color": "#e6e9ed",
+    "grid.linewidth": 0.6,
+    "xtick.color": GREY,
+    "ytick.color": GREY,
+    "xtick.labelcolor": INK,
+    "ytick.labelcolor": INK,
+    "xtick.major.size": 2.5,
+    "ytick.major.size": 2.5,
+    "legend.frameon": False,
+    "legend.fontsize": 7.5,
+    # Text stays text, so that a browser finds a font for any script.
+    "svg.fonttype": "none",
+    "svg.hashsalt": "gsmc",
+    "font.sans-serif": ["DejaVu Sans", "Helvetica", "Arial"],
+}
+
+
+@dataclass(frozen=True)
+class Mark:
+    """How one reference plan is shown in every figure."""
+
+    name: str
+    colour: str
+    marker: str
+    dashes: LineStyleType
+
+
+def reference_marks(names: Sequence[str]) -> dict[str, Mark]:
+    """Okabe and Ito's colours, which the colour-blind can tell apart, each with its own shape."""
+    colours = (ALERT, "#000000", "#009e73", "#cc79a7", "#e69f00")
+    markers = "os^DvP"
+    dashes: tuple[LineStyleType, ...] = ("-", "--", ":", "-.")
+    return {
+        name: Mark(name, colours[i % 5], markers[i % 6], dashes[i % 4])
+        for i, name in enumerate(names)
+    }
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    """Figures are made and saved within this, whatever the user's own Matplotlib settings."""
+    with mpl.rc_context(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        mpl.rcdefaults()
+        mpl.rcParams.update(_RC)
+        yield
+
+
+def label(text: str, width: int, lines: int = 2) -> str:
+    """A user's text, wrapped and cut to fit."""
+    return textwrap.fill(printable(text), width, max_lines=lines, placeholder="…")
+
+
+def add_axes(figure: Figure, left: float, bottom: float, width: float, height: float) -> Axes:
+    """Axes placed in inches. A layout engine would draw every figure twice more."""
+    across, up = figure.get_size_inches()
+    return figure.add_axes((left / across, bottom / up, width / across, height / up))
+
+
+def set_scale(axis: Axis, scale: Scale, ticks: int = 5) -> None:
+    factor, unit = (100, "%") if scale == "share" else (1, "")
+    whole = scale == "count"
+    axis.set_major_locator(MaxNLocator(ticks, integer=whole, steps=[1, 2, 5, 10], min_n_ticks=1))
+    axis.set_major_formatter(
+        FuncFormatter(lambda value, _: f"{round(factor * value, 10):z,.8g}{unit}".replace("-", "−"))
+    )
+
+
+def add_legend(figure: Figure, entries: Sequence[tuple[Artist, str]], columns: int) -> None:
+    """Along the top of the figure."""
+    legend = figure.legend(
+        [handle for handle, _ in entries],
+        ["name"] * len(entries),
+        loc="upper center",
+        ncols=columns,
+        borderaxespad=0.1,
+        columnspacing=1.2,
+        handletextpad=0.5,
+    )
+    # Set afterwards, since Matplotlib drops a label that starts with an underscore.
+    for text, (_, name) in zip(legend.get_texts(), entries, strict=True):
+        text.set_text(label(name, 24, 1))
+
+
+def legend_height(entries: int, columns: int) -> float:
+    """In inches."""
+    return 0.1 + 0.17 * -(-entries // columns)

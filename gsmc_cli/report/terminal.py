@@ -1,0 +1,126 @@
+"""A diagnosis as tables. The verdict comes last, where it stays on the screen."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+from rich import box
+from rich.console import Console
+from rich.panel import Panel
+from rich.table import Table
+from rich.text import Text
+
+from gsmc_cli.analysis.results import RHAT_LIMIT, Diagnosis, Reference
+from gsmc_cli.findings import counted, listing
+from gsmc_cli.report import tables, wording
+from gsmc_cli.report.wording import fixed
+from gsmc_cli.text import printable
+
+_COLOURS = {"passed": "green", "failed": "red", "unknown": "yellow"}
+_MOST_STEPS = 8
+_MOST_RUNS = 8
+
+
+def print_diagnosis(diagnosis: Diagnosis, console: Console) -> None:
+    runs = counted(len(diagnosis.runs), wording.run_noun(diagnosis))
+    title = f"{diagnosis.path}: {counted(diagnosis.plans, 'plan')} in {runs}"
+    console.print(_text(title, "bold"), soft_wrap=True)
+    _print_sampling(diagnosis, console)
+    _print_table(
+        console,
+        "The sampled plans",
+        ["measure", "mean", "middle 95%", "R-hat"],
+        ([r.statistic.title, r.mean, r.middle, r.rhat] for r in wording.plan_rows(diagnosis)),
+    )
+    for reference in diagnosis.references:
+        _print_reference(diagnosis, reference, console)
+    if diagnosis.verdict.converged is False:
+        worst = ([rhat.title, fixed(rhat.rhat, 3)] for rhat in diagnosis.verdict.worst[:5])
+        _print_table(console, f"Highest R-hats (limit {RHAT_LIMIT})", ["measure", "R-hat"], worst)
+    console.print()
+    for note in diagnosis.notes:
+        console.print(_text(f"Note: {note}"))
+    _print_verdict(diagnosis, console)
+
+
+def _text(text: str, style: str = "") -> Text:
+    """Rich reads no markup in a Text."""
+    return Text(printable(text), style=style)
+
+
+def _print_table(
+    console: Console, title: str, header: Sequence[str], rows: Iterable[Sequence[str]]
+) -> None:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for place, name in enumerate(header):
+        table.add_column(_text(name), justify="right" if place else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*map(_text, row))
+    if table.row_count:
+        console.print()
+        console.print(_text(title, "bold"))
+        console.print(table)
+
+
+def _print_sampling(diagnosis: Diagnosis, console: Console) -> None:
+    header, *steps = tables.steps(diagnosis)
+    title = "Steps"
+    if len(steps) > _MOST_STEPS:
+        title += f" ({_MOST_STEPS} of {len(steps)})"
+        last = len(steps) - 1
+        steps = [steps[round(i * last / (_MOST_STEPS - 1))] for i in range(_MOST_STEPS)]
+    _print_table(console, title, header, steps)
+    header, *runs = tables.runs(diagnosis)
+    title = f"{wording.run_noun(diagnosis).capitalize()}s"
+    if len(runs) > _MOST_RUNS:
+        title += f" (the first {_MOST_RUNS} of {len(runs)})"
+    _print_table(console, title, header, runs[:_MOST_RUNS])
+    console.print(_text(tables.diversity(diagnosis)))
+
+
+def _print_reference(diagnosis: Diagnosis, reference: Reference, console: Console) -> None:
+    placements = wording.placements(diagnosis, reference.name)
+    header = ["measure", "value", "percentile", "p-value"]
+    rows = [
+        [
+            each.row.statistic.title + (" *" if each.unusual else ""),
+            each.value,
+            wording.percentile(each.comparison),
+            wording.p_value(each.comparison),
+        ]
+        for each in placements
+    ]
+    if any(each.comparison.favours for each in placements):
+        header.append("favours")
+        for row, each in zip(rows, placements, strict=True):
+            row.append(each.comparison.favours or "")
+    _print_table(console, f"Where {reference.name} falls", header, rows)
+    if any(each.unusual for each in placements):
+        console.print("* outside the middle 95% of sampled plans", highlight=False)
+    for note in reference.notes:
+        console.print(_text(f"{reference.name}: {note}"))
+
+
+def _print_verdict(diagnosis: Diagnosis, console: Console) -> None:
+    verdict, audit = diagnosis.verdict, diagnosis.audit
+    lines = [verdict.explanation]
+    if not math.isnan(verdict.rhat_max):
+        lines.append(
+            f"R-hat: highest {fixed(verdict.rhat_max, 3)}, "
+            f"99th percentile {fixed(verdict.rhat_q99, 3)}."
+        )
+    for check in audit.checks:
+        if check.failures:
+            lines.append(f"Audit: {counted(check.failures, 'plan')} broke the rule: {check.title}.")
+            lines.extend(f"  {example}" for example in check.examples)
+    lines.extend(audit.bad_files)
+    if diagnosis.missing_runs:
+        lines.append(f"Not finished: run {listing(map(str, diagnosis.missing_runs))}.")
+    colour = _COLOURS[wording.standing(diagnosis)]
+    headline = _text(verdict.headline, f"bold {colour}")
+    body = Text("\n").join([headline, *map(_text, lines)])
+    console.print(Panel(body, border_style=colour, width=min(console.width, 100)))
+    if verdict.advice:
+        console.print(_text(verdict.advice))
+    if verdict.next_step:
+        # Outside the panel and unwrapped, so that it can be pasted.
+        console.print(_text(f"  {verdict.next_step}", "bold"), soft_wrap=True)
