@@ -52,7 +52,7 @@ def counted(count: int, noun: str) -> str:
 
 def amount(value: float | Fraction) -> str:
     """A number of people, with thousands marked and no more decimals than it needs."""
-    decimals = 2 if abs(value) >= 100 else 6
+    decimals = 2 if abs(float(value)) >= 100 else 6
     return f"{float(value):,.{decimals}f}".rstrip("0").rstrip(".")
 
 

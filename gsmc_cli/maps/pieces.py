@@ -3,10 +3,16 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.sparse import coo_array
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from gsmc_cli.arrays import Ints
+
+
+def as_graph(count: int, edges: Ints) -> csr_array:
+    """The matrix that SciPy's graph routines take, with each edge in one direction."""
+    ends = edges.astype(np.int32).T
+    return csr_array((np.ones(len(edges)), (ends[0], ends[1])), (count, count))
 
 
 def connected_pieces(count: int, edges: Ints, labels: Ints | None = None) -> Ints:
@@ -16,8 +22,7 @@ def connected_pieces(count: int, edges: Ints, labels: Ints | None = None) -> Int
     """
     if labels is not None:
         edges = edges[labels[edges[:, 0]] == labels[edges[:, 1]]]
-    graph = coo_array((np.ones(len(edges), bool), (edges[:, 0], edges[:, 1])), (count, count))
-    return np.asarray(connected_components(graph, directed=False)[1], dtype=np.int64)
+    return np.asarray(connected_components(as_graph(count, edges), directed=False)[1], np.int64)
 
 
 def edges_within(count: int, edges: Ints, rows: Ints) -> Ints:

@@ -86,6 +86,10 @@ def _syntax_fault(error: yaml.MarkedYAMLError, text: str, name: str) -> str:
     )
 
 
+def _line(event: Any) -> int:
+    return int(event.start_mark.line) + 1
+
+
 class _Reader:
     """Builds a Document from the parser's events, so that a limit stops the reading at once."""
 
@@ -108,7 +112,7 @@ class _Reader:
         return self.document
 
     def _refusal(self, event: Any, message: str) -> InputError:
-        return InputError(f"{self.name}, line {event.start_mark.line + 1}: {message}")
+        return InputError(f"{self.name}, line {_line(event)}: {message}")
 
     def _count(self, event: Any, depth: int, value: Any = None) -> None:
         self.values += 1
@@ -131,7 +135,7 @@ class _Reader:
         return value
 
     def _value(self, event: Any, path: KeyPath) -> Any:
-        self.document.lines.setdefault(path, event.start_mark.line + 1)
+        self.document.lines.setdefault(path, _line(event))
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self.anchors:
                 raise self._refusal(event, f"no &{event.anchor} is complete before this alias.")
@@ -160,7 +164,7 @@ class _Reader:
             if not isinstance(event, yaml.ScalarEvent):
                 raise self._refusal(event, "a key must be a plain name.")
             key = event.value
-            first = self.document.lines.setdefault((*path, key), event.start_mark.line + 1)
+            first = self.document.lines.setdefault((*path, key), _line(event))
             if key in mapping:
                 repeated = f"`{key}` is repeated; it is already on line {first}. Keep only one."
                 self.document.faults.extend(self._refusal(event, repeated).faults)

@@ -60,5 +60,5 @@ def build_hierarchy(
 
 def _divided(codes: Ints, values: Ints, names: Sequence[str]) -> list[str]:
     """The labels whose units differ in `values`, with how many values each has. 0 is a blank."""
-    counts = count_distinct(codes, values)
-    return [f"{names[code]} ({counts[code]} pieces)" for code in np.flatnonzero(counts > 1) if code]
+    counts = enumerate(count_distinct(codes, values).tolist())
+    return [f"{names[code]} ({count} pieces)" for code, count in counts if code and count > 1]

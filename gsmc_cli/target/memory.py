@@ -5,6 +5,7 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
+from gsmc_cli.cpus import available_cpus
 from gsmc_cli.spec.models import Spec
 from gsmc_cli.target.model import Target
 
@@ -20,7 +21,7 @@ def estimate_memory(spec: Spec, target: Target, threads: int | None = None) -> i
     return (
         _BASE_BYTES
         + per_unit * units * spec.sampler.particles
-        + _SCRATCH_BYTES_PER_UNIT * units * (threads or _cores())
+        + _SCRATCH_BYTES_PER_UNIT * units * (threads or available_cpus())
         + int(target.map.units.memory_usage(deep=True).sum())
     )
 
@@ -52,10 +53,6 @@ def memory_fault(spec: Spec, target: Target) -> str | None:
         f"{fault} Ask for more, or draw more runs of fewer particles:\n"
         f"  --set sampler.particles={max(fitting, 1)}"
     )
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
 
 
 def _limits() -> Iterator[tuple[int, str]]:
