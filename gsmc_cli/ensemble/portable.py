@@ -1,14 +1,12 @@
 """A spec and its map without the paths of the machine that they were read on."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 from gsmc_cli.maps.model import Map
-from gsmc_cli.spec.base import PlanFile, Section
+from gsmc_cli.spec.base import PlanFile
 from gsmc_cli.spec.models import Spec
-from gsmc_cli.spec.paths import _PATH_KEYS
+from gsmc_cli.spec.paths import change_paths
 
 
 @dataclass(frozen=True)
@@ -24,24 +22,6 @@ class Portable:
         for path in sorted(self.names, key=len, reverse=True):
             text = text.replace(path, self.names[path])
         return text
-
-
-def change_paths(value: Any, change: Callable[[str, str], str]) -> Any:
-    """A spec, or any value in it, with `change(key, path)` in place of each path."""
-    if isinstance(value, Section):
-        return value.model_copy(
-            update={
-                key: change(key, item)
-                if key in _PATH_KEYS and isinstance(item, str)
-                else change_paths(item, change)
-                for key, item in value
-            }
-        )
-    if isinstance(value, tuple):
-        return tuple(change_paths(item, change) for item in value)
-    if isinstance(value, dict):
-        return {key: change_paths(item, change) for key, item in value.items()}
-    return value
 
 
 def make_portable(spec: Spec, map: Map) -> Portable:

@@ -23,8 +23,10 @@ _POPULATIONS = (
 )
 _COUNTIES = (r"county", r"county_?(fp|fips|id|code)\d*", r"(county|cnty|parish).*")
 _MUNICIPALITIES = (r"muni(cipality)?|mcd|cousub(fp)?\d*|place(fp)?\d*|city|town",)
-_PLANS = (r"(enacted_)?(cd|cong\w*)(fp)?_?\d*", r"enacted\w*|district|constituency|sld[lu]\w*")
-_PLANS += (r"send(ist)?|hdist",)
+_PLANS = (
+    r"(enacted_)?(cd|cong\w*)(fp)?_?\d*",
+    r"enacted\w*|district|constituency|sld[lu]\w*|send(ist)?|hdist",
+)
 # What marks the Democratic column of an election, and what stands there in the Republican one.
 _PARTIES = (("dem", "rep"), ("^ndv$", "nrv"), (r"(?<=\d)d$", "r"), (r"(?<=_)d$", "r"))
 _GROUPS = {"black": r"b(lack)?_?vap|vap_black", "hispanic": r"h(isp)?_?vap|vap_hisp"}

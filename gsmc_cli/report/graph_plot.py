@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import shapely
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from scipy.sparse.csgraph import shortest_path
@@ -54,17 +55,23 @@ def draw_graph(prepared: PreparedMap) -> Figure:
     many = len(own_edges) > _MOST_VECTORS
     axes.add_collection(_lines(points, own_edges, color=_MAINLAND, lw=width, rasterized=many))
     mainland, *islands = sorted(members(pieces), key=len, reverse=True)
-    axes.scatter(*points[mainland].T, s=(3 * width) ** 2, color=_MAINLAND, lw=0, rasterized=many)
+    _dots(axes, points[mainland], s=(3 * width) ** 2, color=_MAINLAND, lw=0, rasterized=many)
     for first, colour in enumerate(_ISLAND_COLOURS[: len(islands)]):
         rows = np.concatenate(islands[first :: len(_ISLAND_COLOURS)])
         label = None if first else counted(len(islands), "island")
-        axes.scatter(*points[rows].T, s=24, color=colour, lw=0, zorder=3, label=label)
+        _dots(axes, points[rows], s=24, color=colour, lw=0, zorder=3, label=label)
     for rows in islands[:_MOST_LABELS]:
         name = printable(map.ids_of(rows[:1])[0])
         name = name if len(name) <= 24 else f"{name[:13]}…{name[-8:]}"
         more = f" and {len(rows) - 1:,} more" if len(rows) > 1 else ""
-        place = {"xytext": (5, 5), "textcoords": "offset points"}
-        axes.annotate(name + more, points[rows[0]], size=7, parse_math=False, **place)
+        axes.annotate(
+            name + more,
+            points[rows[0]],
+            (9, 6),
+            textcoords="offset points",
+            size=7,
+            parse_math=False,
+        )
 
     links = nearest_links(map, np.arange(len(map)), final) if final.max() else None
     suggested = np.array([(link.island, link.shore) for link in links or ()])
@@ -78,7 +85,7 @@ def draw_graph(prepared: PreparedMap) -> Figure:
             axes.add_collection(_lines(points, pairs, color=colour, ls=dashes, lw=2, label=label))
             # A short edge on a large map would be lost without a ring round it.
             middles = points[pairs].mean(axis=1)
-            axes.scatter(*middles.T, s=160, facecolor="none", edgecolor=colour, lw=0.8)
+            _dots(axes, middles, s=160, facecolor="none", edgecolor=colour, lw=0.8)
     axes.set_title(
         f"{counted(len(map), 'unit')} and {counted(len(map.edges), 'edge')}, in "
         f"{counted(int(final.max()) + 1, 'piece')}"
@@ -87,6 +94,10 @@ def draw_graph(prepared: PreparedMap) -> Figure:
     if axes.get_legend_handles_labels()[0]:
         axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=4, frameon=False)
     return figure
+
+
+def _dots(axes: Axes, points: Floats, **style: Any) -> None:
+    axes.scatter(points[:, 0], points[:, 1], **style)
 
 
 def _lines(points: Floats, pairs: Ints, **style: Any) -> LineCollection:

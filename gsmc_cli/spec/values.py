@@ -66,4 +66,5 @@ def _number(typed: str, whole: bool) -> Any:
     if not _PLAIN.fullmatch(text):
         return typed
     number = Decimal(text).scaleb(-2 if percent else 0)
-    return int(number) if whole and number == number.to_integral_value() else float(number)
+    is_whole = abs(number) < 2**64 and number == number.to_integral_value()
+    return int(number) if whole and is_whole else float(number)
