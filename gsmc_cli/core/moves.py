@@ -48,6 +48,8 @@ class Moves(Struct):
     k: float
     # How many edges, or links, each particle draws. It is fixed before the round starts.
     draws: int
+    # Whether each row goes on from the row before it, as in a chain. That needs a single thread.
+    chained: bool
     # By term.
     strengths: Reals
     # By particle.
@@ -58,12 +60,13 @@ class Moves(Struct):
 @entry_point
 def move_particles(work: Workspace, moves: Moves) -> None:
     plan, graph, counters = work.plan, work.graph, work.counters
-    while True:
+    while not fetch(counters, STOP):
         row = fetch_add(counters, NEXT, 1)
         if row >= moves.particles.count:
             return
-        load_plan(plan, moves.particles, row)
-        survey_plan(work)
+        if row == 0 or not moves.chained:
+            load_plan(plan, moves.particles, row)
+            survey_plan(work)
         work.stream.state = subkey(moves.key, row)
         proposals = accepted = 0
         for _ in range(moves.draws):

@@ -13,7 +13,7 @@ NONE = -1
 
 
 class Plan(Struct):
-    """A partial plan ξ_r, with its forest F_r and linking edges E_r in the spaces that have them."""
+    """A partial plan ξ_r, with its forest F_r and linking edges E_r where the space has them."""
 
     graph: Graph
     regions: int

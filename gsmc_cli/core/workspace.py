@@ -155,7 +155,7 @@ def unscore(work: Workspace, a: int, b: int) -> None:
 
 @kernel
 def score_cut(work: Workspace, a: int, b: int) -> int:
-    """Stage the marked cut in place of regions `a` and `b`; give the term that forbids it, or NONE."""
+    """Stage the marked cut in place of regions `a` and `b`; give a term that bars it, or NONE."""
     tree, cuts = work.tree, work.cuts
     unscore(work, a, b)
     seats, districts = cuts.side_seats[tree.cut_option], cuts.side_districts[tree.cut_option]

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import astuple, fields
+from typing import Any
 
 import numpy as np
 
-from gsmc_cli.arrays import Floats
+from gsmc_cli.arrays import Floats, Ints
 from gsmc_cli.core.plan import Particles
 from gsmc_cli.ensemble.records import Plans, Step
 from gsmc_cli.sampler.workers import Workers, no_poll
@@ -27,7 +28,7 @@ def whole_plans(parts: Sequence[tuple[Workers, Particles]], log_weights: Floats)
     for start in range(0, len(log_weights), size):
         rows = np.arange(start, min(start + size, len(log_weights)))
         blocks = [np.tile(target.fixed[target.fixed > 0].astype(np.uint16), (len(rows), 1))]
-        units = [np.flatnonzero(target.fixed)]
+        units: list[Ints] = [np.flatnonzero(target.fixed)]
         seats = [np.tile(target.fixed_seats, (len(rows), 1))]
         for workers, particles in parts:
             first_district = sum(block.shape[1] for block in seats) + 1
@@ -60,8 +61,11 @@ def pack_steps(steps: Sequence[Step], target: Target) -> Floats:
 
 
 def unpack_steps(table: Floats, target: Target) -> list[Step]:
-    kinds = [int if field.type is int else float for field in fields(Step)[1:]]
-    return [
-        Step(target.parts[int(row[0])].name, *map(lambda kind, value: kind(value), kinds, row[1:]))
-        for row in table
-    ]
+    steps = []
+    for part, *numbers in table.tolist():
+        values: list[Any] = [
+            int(number) if field.type is int else number
+            for field, number in zip(fields(Step)[1:], numbers, strict=True)
+        ]
+        steps.append(Step(target.parts[int(part)].name, *values))
+    return steps

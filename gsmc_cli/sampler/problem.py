@@ -62,7 +62,7 @@ class Problem:
         if regions == self.part.districts:
             return strengths
         limits = np.array([_STRONGEST_STEERING / term.typical_change for term in terms])
-        return np.clip(strengths, -limits, limits)
+        return np.asarray(np.clip(strengths, -limits, limits))
 
     @property
     def splits(self) -> int:

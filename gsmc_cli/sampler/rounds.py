@@ -9,7 +9,7 @@ from gsmc_cli.core.plan import Particles, copy_rows
 from gsmc_cli.core.rules import LINKING_EDGE
 from gsmc_cli.sampler.problem import Problem
 from gsmc_cli.sampler.run import Poll
-from gsmc_cli.sampler.weights import random_key
+from gsmc_cli.sampler.seeds import random_key
 from gsmc_cli.sampler.workers import Workers
 
 # A round makes at most this many proposals for each acceptance asked for.
@@ -18,23 +18,27 @@ _PILOT_PARTICLES = 16
 _PILOT_ACCEPTED = 24
 
 
-def new_moves(problem: Problem, particles: Particles, draws: int, key: int) -> Moves:
-    return Moves(
+def move(
+    workers: Workers,
+    particles: Particles,
+    draws: int,
+    rng: np.random.Generator,
+    poll: Poll,
+    *,
+    chained: bool = False,
+) -> tuple[int, int]:
+    """Move the particles in place, and give the numbers of proposals and of acceptances."""
+    problem = workers.problem
+    moves = Moves(
         particles=particles,
-        key=key,
+        key=random_key(rng),
         k=0 if problem.settings.k == "auto" else problem.settings.k,
         draws=draws,
+        chained=chained,
         strengths=problem.strengths(particles.regions),
         proposals=particles.count,
         accepted=particles.count,
     )
-
-
-def move(
-    workers: Workers, particles: Particles, draws: int, rng: np.random.Generator, poll: Poll
-) -> tuple[int, int]:
-    """Move the particles in place, and give the numbers of proposals and of acceptances."""
-    moves = new_moves(workers.problem, particles, draws, random_key(rng))
     workers.run(move_particles, moves, poll, particles.count)
     return int(moves.proposals.sum()), int(moves.accepted.sum())
 

@@ -11,7 +11,8 @@ from gsmc_cli.core.splits import Search, Splits, search_splits
 from gsmc_cli.core.workspace import DONE
 from gsmc_cli.errors import StalledError
 from gsmc_cli.sampler.run import Poll
-from gsmc_cli.sampler.weights import random_key, systematic_counts
+from gsmc_cli.sampler.seeds import random_key
+from gsmc_cli.sampler.weights import systematic_counts
 from gsmc_cli.sampler.workers import Workers, portion
 
 _FIELDS = ("parent", "region", "key", "number", "mass")

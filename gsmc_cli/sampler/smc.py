@@ -13,26 +13,14 @@ from gsmc_cli.sampler.generation import Generation, first_generation
 from gsmc_cli.sampler.output import join_plans, pack_steps, unpack_steps, whole_plans
 from gsmc_cli.sampler.problem import Problem
 from gsmc_cli.sampler.run import Poll, Snapshot
+from gsmc_cli.sampler.seeds import Purpose, random_stream
 from gsmc_cli.sampler.step import Outcome, Tuning, take_step
 from gsmc_cli.sampler.weights import log_sum
-from gsmc_cli.sampler.workers import Workers, no_poll, portion
+from gsmc_cli.sampler.workers import Workers, cpu_seconds, no_poll, portion
 from gsmc_cli.spec.settings import SamplerSettings
 from gsmc_cli.target.model import Target
 
-# What a random stream is for.
-START, STEP, PILOT_START, PILOT_STEP, CHAIN = range(5)
-
 _FEWEST_PILOT_PARTICLES = 200
-
-
-def random_stream(
-    settings: SamplerSettings, run: int, purpose: int, step: int
-) -> np.random.Generator:
-    if settings.seed is None:
-        raise ValueError("a run needs a seed")
-    return np.random.default_rng(
-        np.random.SeedSequence(settings.seed, spawn_key=(run, purpose, step))
-    )
 
 
 class SmcRun:
@@ -67,12 +55,14 @@ class SmcRun:
     def advance(self, poll: Poll) -> list[str]:
         index = self._schedule[len(self.steps)]
         workers, count = self._workers[index], self._settings.particles
-        problem, started = workers.problem, workers.cpu_seconds()
+        problem, started = workers.problem, cpu_seconds(self._workers)
         parents = self._generations.get(index)
         is_first = parents is None
         if parents is None:
             self._spare = None
-            parents = first_generation(workers, count, self._stream(START), portion(poll, 0, 0))
+            parents = first_generation(
+                workers, count, self._stream(Purpose.START), portion(poll, 0, 0)
+            )
 
         pilot = None
         if problem.splits == 0:
@@ -82,7 +72,9 @@ class SmcRun:
             if self._settings.unbiased_z:
                 pilot, tuning = self._pilot_step(workers, is_first, portion(poll, 0, 0.1))
             children = self._spare or problem.new_particles(count)
-            outcome = take_step(workers, parents, children, self._stream(STEP), poll, tuning)
+            outcome = take_step(
+                workers, parents, children, self._stream(Purpose.STEP), poll, tuning
+            )
 
         generations = {**self._generations, index: outcome.generation}
         step = Step(
@@ -93,7 +85,7 @@ class SmcRun:
             unique_parents=outcome.unique_parents,
             mcmc_proposals=outcome.proposals,
             mcmc_accepted=outcome.accepted,
-            cpu_seconds=workers.cpu_seconds() - started,
+            cpu_seconds=cpu_seconds(self._workers) - started,
             log_z=sum(generation.log_z for generation in generations.values()),
         )
         self._generations, self._pilot = generations, pilot
@@ -121,7 +113,7 @@ class SmcRun:
         for workers in self._workers:
             workers.close()
 
-    def _stream(self, purpose: int) -> np.random.Generator:
+    def _stream(self, purpose: Purpose) -> np.random.Generator:
         return random_stream(self._settings, self._run, purpose, len(self.steps))
 
     def _pilot_step(
@@ -131,9 +123,9 @@ class SmcRun:
         count = max(_FEWEST_PILOT_PARTICLES, self._settings.particles // 10)
         parents = self._pilot
         if is_first or parents is None:
-            parents = first_generation(workers, count, self._stream(PILOT_START), poll)
+            parents = first_generation(workers, count, self._stream(Purpose.PILOT_START), poll)
         children = workers.problem.new_particles(count)
-        outcome = take_step(workers, parents, children, self._stream(PILOT_STEP), poll)
+        outcome = take_step(workers, parents, children, self._stream(Purpose.PILOT_STEP), poll)
         return outcome.generation, outcome.tuning
 
     def _restore(self, snapshot: Snapshot) -> None:
@@ -147,10 +139,10 @@ class SmcRun:
 
 
 def draw(
-    target: Target, settings: SamplerSettings, run: int, threads: int
+    target: Target, settings: SamplerSettings, run: int, threads: int, poll: Poll = no_poll
 ) -> tuple[Plans, list[Step]]:
     """A whole run, in memory."""
     with closing(SmcRun(target, settings, run, threads)) as smc:
         while len(smc.steps) < smc.total_steps:
-            smc.advance(no_poll)
+            smc.advance(poll)
         return join_plans(list(smc.new_plans())), smc.steps

@@ -43,7 +43,7 @@ class Placement:
 
     @property
     def owner(self) -> Ints:
-        """Of each unit: its node; after those, its fixed district; or −1 where terms do not see it."""
+        """Of each unit: its node; after those, its fixed district; or −1 if terms do not see it."""
         fixed = self.target.fixed
         return np.where(fixed > 0, self.nodes + fixed - 1, self.node)
 
@@ -158,7 +158,9 @@ def _outer_boundary(place: Placement, by_edge: Floats) -> Floats:
     edges = place.target.map.edges
     owners = place.owner[edges]
     always_cut = (owners[:, 0] != owners[:, 1]) & (place.node[edges] < 0).any(axis=1)
-    return np.bincount(edges.ravel(), np.repeat(by_edge * always_cut, 2), len(place.node))
+    return np.bincount(edges.ravel(), np.repeat(by_edge * always_cut, 2), len(place.node)).astype(
+        float
+    )
 
 
 def _split_tables(place: Placement, terms: Sequence[Term]) -> tuple[dict[str, Any], Floats]:

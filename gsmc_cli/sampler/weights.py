@@ -25,9 +25,5 @@ def systematic_counts(weights: Floats, total: int, rng: np.random.Generator) -> 
     """Share out `total`, giving each its expected number rounded up or down at random."""
     ends = np.cumsum(weights)
     marks = np.minimum(np.floor(ends / ends[-1] * total + rng.random()), total)
-    return np.diff(marks.astype(np.int64), prepend=0)
-
-
-def random_key(rng: np.random.Generator) -> int:
-    """A key for the kernels' random streams."""
-    return int(rng.integers(-(2**63), 2**63))
+    counts: Ints = np.diff(marks.astype(np.int64), prepend=0)
+    return counts

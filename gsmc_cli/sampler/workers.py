@@ -1,7 +1,7 @@
 """Runs a kernel on all threads at once, while Python stays free for progress and signals."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TypeVar
 
@@ -39,7 +39,7 @@ class Workers:
         self.counters = np.zeros(COUNTERS, np.int64)
         self._spaces = [problem.new_workspace(self.counters) for _ in range(threads)]
         self._pool = ThreadPoolExecutor(threads, thread_name_prefix="gsmc")
-        self._seconds = 0.0
+        self.seconds = 0.0
 
     def run(
         self,
@@ -67,13 +67,13 @@ class Workers:
         finally:
             self.counters[STOP] = 1
             wait(futures)
-        self._seconds += sum(future.result() for future in futures)
+        self.seconds += sum(future.result() for future in futures)
         self._check_scores()
 
     def inspect(
         self, particles: Particles, poll: Poll, plant_key: int | None = None
     ) -> tuple[Floats, Floats]:
-        """Each particle's log ψ (−∞ if it is ruled out) and scores. With a key, redraw its trees."""
+        """Each particle's log ψ (−∞ if ruled out) and scores. With a key, redraw its trees."""
         job = Inspection(
             particles=particles,
             plant_trees=plant_key is not None,
@@ -83,10 +83,6 @@ class Workers:
         )
         self.run(inspect_particles, job, poll, particles.count)
         return job.log_look_ahead, job.scores
-
-    def cpu_seconds(self) -> float:
-        """A clock of the time that the calling thread and these have spent."""
-        return self._seconds + time.thread_time()
 
     def close(self) -> None:
         self._pool.shutdown()
@@ -102,6 +98,11 @@ class Workers:
             if custom and custom.error:
                 fault = f"raised {custom.error!r}"
             raise StalledError(
-                f"the term `{name}` {fault} on a district, so plans cannot be weighed. Make it give "
-                "a finite score for every district; to rule plans out, use `max` or `min`."
+                f"the term `{name}` {fault} on a district, so plans cannot be weighed. Make it "
+                "give a finite score for every district; to rule plans out, use `max` or `min`."
             )
+
+
+def cpu_seconds(all_workers: Sequence[Workers]) -> float:
+    """A clock of the time that the calling thread and these workers have spent."""
+    return time.thread_time() + sum(workers.seconds for workers in all_workers)

@@ -1,0 +1,108 @@
+"""Turns a finished plan into the state that a chain starts from, if the target allows the plan."""
+
+import math
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import minimum_spanning_tree
+
+from gsmc_cli.arrays import Ints
+from gsmc_cli.core.graph import Graph
+from gsmc_cli.core.plan import Particles, set_labels
+from gsmc_cli.core.rules import LINKING_EDGE
+from gsmc_cli.errors import InputError
+from gsmc_cli.findings import listing
+from gsmc_cli.maps.pieces import connected_pieces, count_distinct
+from gsmc_cli.sampler.problem import Problem
+from gsmc_cli.sampler.workers import Workers, no_poll
+from gsmc_cli.spec.base import PlanSource
+from gsmc_cli.target.balance import allowed_range, people
+
+
+def refusal(fault: str) -> InputError:
+    return InputError(
+        f"chain.start: {fault}, so the target rules that plan out. Mend the plan or the spec, or "
+        "leave out `start` to have gSMC draw one."
+    )
+
+
+def read_start(problem: Problem, source: PlanSource) -> tuple[Ints, Ints]:
+    """The district, from 0, of each of the part's units in a user's plan, and their seats."""
+    map, part = problem.target.map, problem.part
+    codes, names = map.plan(source)
+    if len(blank := part.units[codes[part.units] < 0]):
+        raise refusal(f"it gives no district to {map.name_units(blank)}")
+    used, labels = np.unique(codes[part.units], return_inverse=True)
+    if len(used) != part.districts:
+        raise refusal(f"it has {len(used)} districts where {part.districts} are to be drawn")
+    if len(divided := np.flatnonzero(problem.by_node(labels)[problem.unit_node] != labels)):
+        raise refusal(f"it divides merged units, at {map.name_units(part.units[divided])}")
+
+    graph, by_node = problem.graph, problem.by_node(labels)
+    pieces = connected_pieces(graph.nodes, np.column_stack([graph.tail, graph.head]), by_node)
+    if len(broken := used[count_distinct(by_node, pieces) > 1]):
+        raise refusal(f"these districts are not contiguous: {listing(names[d] for d in broken)}")
+    return labels, _seats(problem, by_node, [names[code] for code in used])
+
+
+def _seats(problem: Problem, by_node: Ints, names: list[str]) -> Ints:
+    """Seats that balance each district. Where there is a choice, any one will do for a start."""
+    part, balance = problem.part, problem.target.balance
+    populations = np.bincount(by_node, problem.graph.population)
+    sizes = np.arange(part.min_seats, min(part.max_seats, part.seats) + 1)
+    fits = (balance.lower[sizes] <= populations[:, None]) & (
+        populations[:, None] <= balance.upper[sizes]
+    )
+    if len(unfit := np.flatnonzero(~fits.any(axis=1))):
+        cases = listing(f"{names[d]} ({people(balance, populations[d])})" for d in unfit)
+        raise refusal(
+            f"at {allowed_range(balance, 1)} people a seat, these districts do not fit: {cases}"
+        )
+    fewest, choices = sizes[fits.argmax(axis=1)], fits.sum(axis=1) - 1
+    spare = part.seats - fewest.sum()
+    if not 0 <= spare <= choices.sum():
+        raise refusal(f"its districts cannot hold {part.seats} seats between them")
+    seats: Ints = fewest + np.diff(np.minimum(np.cumsum(choices), spare), prepend=0)
+    return seats
+
+
+def start_state(workers: Workers, labels: Ints, seats: Ints, key: int) -> tuple[Particles, int]:
+    """One particle with fresh trees and links, and the number of its cut edges."""
+    problem, graph = workers.problem, workers.problem.graph
+    by_node = problem.by_node(labels)
+    links = _links(graph, by_node)
+    if len(links) != problem.splits:
+        raise refusal(f"it does not follow the hierarchy {listing(problem.part.hierarchy_columns)}")
+    state = problem.new_particles(1)
+    state.regions = len(seats)
+    set_labels(state, by_node)
+    state.seats[:] = seats
+    state.districts[:] = 1
+    if problem.rules.space == LINKING_EDGE:
+        state.link_count = len(links)
+        state.links[0, : len(links)] = links
+    log_look_ahead, scores = workers.inspect(state, no_poll, plant_key=key)
+    if log_look_ahead[0] == -math.inf:
+        terms = zip(problem.part.terms.items(), scores[0], strict=True)
+        hard = listing(f"`{name}` is {score:g}" for (name, term), score in terms if term.is_hard)
+        raise refusal(f"it breaks a limit of J ({hard})")
+    return state, int((by_node[graph.tail] != by_node[graph.head]).sum()) // 2
+
+
+def _links(graph: Graph, by_node: Ints) -> Ints:
+    """The cut edges of the hierarchical tree of G that has fewest: D − 1 in a hierarchical plan."""
+    arcs = graph.edge_arc
+    # Of parallel edges, which share a level, one is enough.
+    keys, first = np.unique(
+        graph.tail[arcs].astype(np.int64) * graph.nodes + graph.head[arcs], return_index=True
+    )
+    arcs = arcs[first]
+    tail, head = graph.tail[arcs], graph.head[arcs]
+    cost = 1.0 + 2 * graph.level[arcs] + (by_node[tail] != by_node[head])
+    tree = minimum_spanning_tree(
+        sparse.csr_array((cost, (tail, head)), shape=(graph.nodes,) * 2)
+    ).tocoo()
+    low, high = np.sort([tree.row, tree.col], axis=0).astype(np.int64)
+    is_cut = by_node[low] != by_node[high]
+    links: Ints = arcs[np.searchsorted(keys, (low * graph.nodes + high)[is_cut])]
+    return links
