@@ -243,7 +243,8 @@ class Verdict:
     rhat_q99: float
     # The highest R-hats, highest first.
     worst: tuple[Rhat, ...]
-    # What to do next in words, and the whole shell command that does it. None if all is well.
+    # What to do next in words, None if all is well; then the options to paste, if there are any,
+    # after the command that made the ensemble.
     advice: str | None
     next_step: str | None
 

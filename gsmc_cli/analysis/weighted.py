@@ -42,7 +42,7 @@ class Distribution:
     @classmethod
     def of(cls, values: Floats, weight: Floats) -> Self:
         distinct, place = np.unique(values, return_inverse=True)
-        return cls(distinct, np.bincount(place, weight), place)
+        return cls(distinct, np.asarray(np.bincount(place, weight), dtype=np.float64), place)
 
     def quantiles(self, shares: Sequence[float]) -> Floats:
         """The inverse of the distribution function, or the middle of the gap where it is flat."""

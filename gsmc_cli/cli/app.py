@@ -9,12 +9,14 @@ from typer.core import TyperGroup
 
 from gsmc_cli.cli.check import CheckCommand, check
 from gsmc_cli.cli.console import note
+from gsmc_cli.cli.diagnose import diagnose
 from gsmc_cli.cli.enumerate_validate import enumerate_validate
 from gsmc_cli.cli.export import export
 from gsmc_cli.cli.init import init
 from gsmc_cli.cli.sample import chain, sample
 from gsmc_cli.cli.submit import submit
 from gsmc_cli.errors import GsmcError, InputError
+from gsmc_cli.runner.signals import InterruptedRunError
 
 # The sampler has its own threads, and a BLAS pool in each would crowd the job's CPUs.
 _BLAS_THREADS = (
@@ -32,6 +34,9 @@ class _Commands(TyperGroup):
                 return super().invoke(ctx)
             finally:
                 sys.stdout.flush()
+        except InterruptedRunError as stopped:
+            note(str(stopped))
+            raise typer.Exit(stopped.exit_status) from None
         except GsmcError as error:
             for fault in error.faults if isinstance(error, InputError) else [str(error)]:
                 note(f"error: {fault}")
@@ -79,6 +84,7 @@ app.command(cls=CheckCommand)(check)
 app.command("sample")(sample)
 app.command("chain")(chain)
 app.command()(submit)
+app.command()(diagnose)
 app.command()(export)
 app.command()(enumerate_validate)
 

@@ -1,0 +1,130 @@
+"""The data files of `report/`: tidy tables of statistics, the R-hats and the summary."""
+
+import json
+import math
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import asdict
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from gsmc_cli.analysis.results import Diagnosis
+from gsmc_cli.analysis.survey import RunSurvey
+from gsmc_cli.ensemble.files import whole_file
+
+_RHAT_SCHEMA = pa.schema(
+    {"statistic": pa.string(), "rank": pa.int32(), "rhat": pa.float64(), "missing": pa.string()}
+)
+_GROUP_ROWS = 2**19
+
+
+def write_statistics(folder: Path, surveys: Sequence[RunSurvey]) -> None:
+    """One row a plan, and one row a district of a plan, with a column for each statistic."""
+    _write(folder / "plan_statistics.parquet", map(_plan_rows, surveys))
+    _write(folder / "district_statistics.parquet", chain(*map(_district_rows, surveys)))
+
+
+def write_summary(folder: Path, diagnosis: Diagnosis) -> None:
+    rows = [
+        asdict(rhat) | {"rhat": None if rhat.missing else rhat.rhat} for rhat in diagnosis.rhats
+    ]
+    _write(folder / "rhat.parquet", [pa.Table.from_pylist(rows, _RHAT_SCHEMA)])
+    with whole_file(folder / "summary.json", folder) as stream:
+        stream.write(json.dumps(summary(diagnosis), indent=1).encode() + b"\n")
+
+
+def summary(diagnosis: Diagnosis) -> dict[str, Any]:
+    """The diagnosis as JSON's own types."""
+    verdict, audit = asdict(diagnosis.verdict), diagnosis.audit
+    data = {
+        "path": str(diagnosis.path),
+        **verdict,
+        "kind": diagnosis.kind,
+        "plans": diagnosis.plans,
+        "runs": [asdict(run) for run in diagnosis.runs],
+        "missing_runs": diagnosis.missing_runs,
+        "audit": {"passed": audit.passed, **asdict(audit)},
+        "target": diagnosis.target,
+        "notes": diagnosis.notes,
+        "log_z": diagnosis.log_z,
+        "log_z_error": diagnosis.log_z_error,
+        "diversity": asdict(diagnosis.diversity),
+        "steps": [asdict(step) for step in diagnosis.steps],
+        "references": [
+            {"name": plan.name, "districts": len(plan.labels), "notes": plan.notes}
+            for plan in diagnosis.references
+        ],
+        "parameters": [asdict(parameter) for parameter in diagnosis.parameters],
+        "plan_statistics": [
+            asdict(entry.statistic) | asdict(entry.estimate) for entry in diagnosis.plan_statistics
+        ],
+        "district_statistics": [
+            asdict(entry.statistic)
+            | {"ranks": [{"rank": i, **asdict(rank)} for i, rank in enumerate(entry.ranks, 1)]}
+            for entry in diagnosis.district_statistics
+        ],
+    }
+    return {key: _plain(value) for key, value in data.items()}
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no NaN, which becomes null, and no infinity, which becomes the largest number."""
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else math.copysign(sys.float_info.max, value)
+    return value
+
+
+def _plan_rows(survey: RunSurvey) -> pa.Table:
+    plans = len(survey.weight)
+    return pa.table(
+        {
+            "run": np.full(plans, survey.run, dtype=np.int32),
+            "draw": np.arange(1, plans + 1, dtype=np.int32),
+            "weight": survey.weight,
+            **{
+                statistic.name: values.astype(np.int32) if statistic.scale == "count" else values
+                for statistic, values in survey.values.items()
+                if values.ndim == 1
+            },
+        }
+    )
+
+
+def _district_rows(survey: RunSurvey) -> Iterator[pa.Table]:
+    plans, districts = survey.seats.shape
+    size = math.ceil(_GROUP_ROWS / districts)
+    for start in range(0, plans, size):
+        rows = np.arange(start, min(start + size, plans), dtype=np.int32)
+        yield pa.table(
+            {
+                "run": np.full(len(rows) * districts, survey.run, dtype=np.int32),
+                "draw": np.repeat(rows + 1, districts),
+                "weight": np.repeat(survey.weight[rows], districts),
+                "district": np.tile(np.arange(1, districts + 1, dtype=np.int32), len(rows)),
+                "seats": survey.seats[rows].ravel().astype(np.int32),
+                **{s.name: v[rows].ravel() for s, v in survey.values.items() if v.ndim == 2},
+            }
+        )
+
+
+def _write(path: Path, tables: Iterable[pa.Table]) -> None:
+    rest = iter(tables)
+    first = next(rest)
+    repeating = ["run", "draw", "weight", "district", "seats"]
+    with (
+        whole_file(path, path.parent) as stream,
+        pq.ParquetWriter(
+            stream, first.schema, compression="zstd", use_dictionary=repeating
+        ) as writer,
+    ):
+        for table in chain([first], rest):
+            writer.write_table(table)

@@ -1,0 +1,59 @@
+"""What a reader of a diagnosis should know of how it was made."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from gsmc_cli.analysis.results import Diversity, Parameter, Rhat
+from gsmc_cli.ensemble.folder import Ensemble
+from gsmc_cli.findings import counted, listing
+from gsmc_cli.spec.terms import Custom
+from gsmc_cli.target.model import Target
+
+# Plans of one run that are only this far apart, relative to those of two, share their ancestry.
+_INBRED = 0.75
+
+
+def method_notes(
+    ensemble: Ensemble,
+    target: Target,
+    rhats: Sequence[Rhat],
+    parameters: Sequence[Parameter],
+    diversity: Diversity,
+    plans: int,
+) -> Iterator[str]:
+    for reason, number in Counter(r.missing for r in rhats if r.missing).items():
+        titles = listing((r.title for r in rhats if r.missing == reason), 3)
+        which = "any statistic" if number == len(rhats) else f"{counted(number, 'statistic')}"
+        yield f"There is no R-hat for {which}, since {reason}" + (
+            "." if number == len(rhats) else f": {titles}."
+        )
+
+    within, between = diversity.distance_within_runs, diversity.distance_between_runs
+    if 0 < within < _INBRED * between:
+        yield (
+            f"Plans of one run are much more alike (a distance of {within:.2f}) than plans of two "
+            f"({between:.2f}). More moves would make them more diverse."
+        )
+    if ensemble.kind == "chain" and ensemble.spec.chain.start is not None:
+        yield (
+            "Every chain starts from the same plan, so they can agree without having left its "
+            "neighbourhood. Chains without `chain.start` are a stronger test."
+        )
+
+    terms = {column: term for part in target.parts for column, term in part.terms.items()}
+    if custom := [column for column, term in terms.items() if isinstance(term, Custom)]:
+        yield f"No user's code was run: the score of {listing(custom)} is taken as it was stored."
+    varying = {parameter.name for parameter in parameters}
+    if flat := [name for name in ("rho", *terms) if name not in varying]:
+        yield (
+            f"No sensitivity is given to {listing(flat)}: in this sample, a change would weight "
+            "every plan alike."
+        )
+    for parameter in parameters:
+        if parameter.plans < plans:
+            yield (
+                f"Sensitivity to {parameter.title} rests on the spanning trees of "
+                f"{parameter.plans:,} plans drawn by weight, and on the cut edges of all {plans:,}."
+            )
+    for warning in ensemble.manifest.warnings:
+        yield f"When the map was prepared: {warning}"

@@ -1,0 +1,165 @@
+import math
+from collections import Counter
+from dataclasses import replace
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+
+from gsmc_cli.analysis import elections
+from gsmc_cli.analysis.diagnose import diagnose
+from gsmc_cli.analysis.references import measure_references
+from gsmc_cli.analysis.statistics import Statistics
+from gsmc_cli.errors import InputError
+from gsmc_cli.maps.grids import grid_map
+from gsmc_cli.maps.load import load_map
+from gsmc_cli.maps.readers import ReadOptions
+from gsmc_cli.spec.load import parse_spec
+from gsmc_cli.spec.models import Analysis
+from gsmc_cli.target.build import build_target
+
+MULTI_MEMBER = {"seats": 6, "sizes": {"min": 1, "max": 3}}
+
+
+def election(first, second):
+    votes = np.array([first], dtype=float), np.array([second], dtype=float)
+    found = elections.measure("e", ("D", "R"), *votes, np.ones((1, len(first)), int), False)
+    return {s.name.removesuffix("_e"): (values[0], s) for s, values in found}
+
+
+def test_a_known_election_favours_the_second_party():
+    found = election([80, 45, 90, 40, 46], [20, 55, 110, 60, 54])
+    # D wastes 30 + 45 + 90 + 40 + 46 votes, and R 20 + 5 + 10 + 10 + 4.
+    expected = {"mean_median": 0.062, "partisan_bias": 0.3, "efficiency_gap": (251 - 49) / 600}
+    for name, value in expected.items():
+        assert found[name][0] == pytest.approx(value)
+        assert found[name][1].favours == ("R", "D")
+        assert "Positive favours R" in found[name][1].definition
+    assert (found["seats_won"][0], found["seats_won"][1].favours) == (1, ("D", "R"))
+    assert found["competitive_seats"][0] == 3
+
+
+def test_swapping_the_parties_flips_each_sign_despite_ties_and_empty_districts():
+    first, second = [50, 0, 30, 89, 20, 45], [50, 0, 70, 1, 25, 55]
+    one, other = election(first, second), election(second, first)
+    for name in ("mean_median", "partisan_bias", "efficiency_gap"):
+        assert one[name][0] == pytest.approx(-other[name][0])
+        assert one[name][0] != 0
+    assert (one["seats_won"][0], other["seats_won"][0]) == (1, 3)
+
+
+@pytest.mark.parametrize("seats", range(1, 7))
+def test_seats_follow_dhondt_with_ties_lost(seats):
+    for first in range(61):
+        quotients = [
+            (v / d, party)
+            for party, v in enumerate((first, 60 - first))
+            for d in range(1, seats + 1)
+        ]
+        won = sum(not party for _, party in sorted(quotients, reverse=True)[:seats])
+        assert elections.seats_won(np.array([[first / 60]]), np.array([[seats]])) == won
+
+
+def slow_statistics(map, assignment):
+    units = map.units.assign(district=assignment)
+    graph = nx.Graph(map.edges.tolist())
+    sums = units.groupby("district").sum(numeric_only=True)
+    cut = [(a, b) for a, b in graph.edges if assignment[a] != assignment[b]]
+    perimeter = sums["boundary_perim"] + pd.Series(Counter(assignment[np.ravel(cut)]))
+    share = sums["dem"] / (sums["dem"] + sums["rep"])
+    by_district = {
+        "population_deviation": sums["pop"] / 20 - 1,
+        "polsby_popper": 4 * math.pi * sums["area"] / perimeter**2,
+        "group_share_black": sums["bvap"] / sums["vap"],
+        "vote_share_vote": share,
+    }
+    by_plan = {
+        "max_population_deviation": by_district["population_deviation"].abs().max(),
+        "cut_edges": len(cut),
+        "edges_kept": 1 - len(cut) / 17,
+        "mean_polsby_popper": by_district["polsby_popper"].mean(),
+        "majority_districts_black": (by_district["group_share_black"] > 0.5).sum(),
+        "seats_won_vote": (share > 0.5).sum(),
+        "mean_median_vote": share.mean() - share.median(),
+    }
+    for column in ("county", "muni"):
+        touches = units.groupby(column)["district"].nunique()
+        overlaps = units.groupby([column, "district"]).groups.values()
+        pieces = sum(nx.number_connected_components(graph.subgraph(rows)) for rows in overlaps)
+        by_plan[f"splits_{column}"] = (touches > 1).sum()
+        by_plan[f"multisplits_{column}"] = (touches > 2).sum()
+        by_plan[f"total_splits_{column}"] = (touches - 1).sum()
+        by_plan[f"piece_splits_{column}"] = pieces - len(touches)
+    return by_plan, by_district
+
+
+def test_the_tidy_tables_equal_a_slow_calculation(make_case, tmp_path):
+    # County A is in two pieces, so its pieces and the districts that touch it differ.
+    case = make_case(columns={"county": list("ABBAABBACCCC")})
+    runs = case.draws(12, 1), case.plans(case.draws(9, 2).assignment, weight=range(1, 10))
+    diagnose(case.write(*runs), folder=tmp_path / "out")
+    plans = pd.read_parquet(tmp_path / "out/plan_statistics.parquet").set_index(["run", "draw"])
+    districts = pd.read_parquet(tmp_path / "out/district_statistics.parquet")
+    assert (len(plans), len(districts)) == (21, 63)
+    assert (plans["piece_splits_county"] > plans["total_splits_county"]).any()
+    for (run, draw), row in plans.iterrows():
+        by_plan, by_district = slow_statistics(case.target.map, runs[run - 1].assignment[draw - 1])
+        assert row[list(by_plan)].to_dict() == pytest.approx(by_plan, abs=1e-11)
+        assert row["weight"] == runs[run - 1].weight[draw - 1]
+        rows = districts[(districts["run"] == run) & (districts["draw"] == draw)]
+        assert rows["district"].tolist() == [1, 2, 3]
+        for name, values in by_district.items():
+            assert rows[name].tolist() == pytest.approx(values.tolist(), abs=1e-11)
+
+
+def test_multi_member_plans_get_sizes_and_seats_but_no_single_winner_measures(make_case, estimates):
+    case = make_case(**MULTI_MEMBER)
+    every = case.everything()
+    diagnosis = diagnose(case.write(every))
+    found = estimates(diagnosis)
+    for size in (1, 2, 3):
+        expected = every.weight @ (every.seats == size).sum(axis=1)
+        assert found[f"districts_of_size_{size}"].mean == pytest.approx(expected)
+    assert found["seats_won_vote"].maximum > 3
+    assert found["max_population_deviation"].maximum <= 0.3
+    assert not {"efficiency_gap_vote", "partisan_bias_vote", "mean_median_vote"} & set(found)
+    assert any("D'Hondt" in note for note in diagnosis.notes)
+
+
+def test_a_map_without_areas_is_told_why_it_has_no_polsby_popper(make_case, estimates):
+    map = replace(grid_map(2, 3), shared_perim=None)
+    diagnosis = diagnose(make_case(on=map, analysis={}).converged())
+    assert "polsby_popper" not in estimates(diagnosis)
+    assert any("Polsby-Popper" in note and "shared_perim" in note for note in diagnosis.notes)
+
+
+def test_splits_default_to_the_hierarchy(make_case, estimates):
+    found = estimates(diagnose(make_case(hierarchy=["county"], analysis={}).converged()))
+    assert found["total_splits_county"].maximum == 2
+    assert "total_splits_muni" not in found
+
+
+def test_every_bad_column_is_named_at_once(make_case):
+    analysis = Analysis(elections={"e": ("dems", "county")}, splits=("cuonty",))
+    with pytest.raises(InputError) as error:
+        Statistics(make_case().target, analysis)
+    assert len(error.value.faults) == 3
+    assert 'Did you mean "dem"?' in error.value.faults[0]
+
+
+def test_the_pennsylvania_house_has_the_papers_seats(shared_maps):
+    data = {
+        "map": {"file": "units.csv.gz", "edges": "edges.csv.gz", "id": "id"},
+        "population": {"column": "pop", "tolerance": 0.05},
+        "districts": 203,
+        "analysis": {
+            "reference_plans": {"enacted": "enacted_house"},
+            "elections": {"e": ["ndv", "nrv"]},
+        },
+    }
+    spec = parse_spec(data, shared_maps / "pennsylvania")
+    statistics = Statistics(build_target(spec, load_map(spec)[0]), spec.analysis)
+    (enacted,) = measure_references(statistics, ReadOptions())
+    values = {statistic.name: value for statistic, value in enacted.values.items()}
+    assert (values["seats_won_e"], values["competitive_seats_e"]) == (105, 25)
