@@ -118,7 +118,8 @@ def match_closely(loose: Segments, tolerance: float) -> tuple[Contacts, Floats]:
     pairs, lengths, own_lengths, gaps = (np.concatenate(f) for f in zip(*found, strict=True))
     _, pair_of = np.unique(pairs[:, 0] << 32 | pairs[:, 1], return_inverse=True)
     real = np.bincount(pair_of, own_lengths)[pair_of] > _SHORTEST_BORDER * tolerance
-    return Contacts(pairs[real], lengths[real]), gaps[real]
+    # A side that merely ends on another runs along it for a rounding error, at any gap.
+    return Contacts(pairs[real], lengths[real]), np.where(own_lengths > tolerance, gaps, 0)[real]
 
 
 def _alongside(

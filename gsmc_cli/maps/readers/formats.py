@@ -1,5 +1,6 @@
 """One entrance for every format. A format's libraries are imported only when it is met."""
 
+import re
 from collections.abc import Collection
 from dataclasses import replace
 
@@ -16,6 +17,7 @@ from gsmc_cli.maps.readers.text import read_text
 
 # Headers that are headers even where units have such ids.
 _USUAL_HEADERS = {("a", "b"), ("u", "v"), ("i", "j"), ("from", "to"), ("source", "target")}
+_TOTAL = re.compile(r"(grand )?totals?:?", re.IGNORECASE)
 
 
 def read_file(file: File, id_columns: int = 0, ids: Collection[str] = ()) -> Source:
@@ -38,15 +40,15 @@ def read_file(file: File, id_columns: int = 0, ids: Collection[str] = ()) -> Sou
             from gsmc_cli.maps.readers.sheets import read_sheet
 
             source = Source(_table(file, *read_sheet(file), id_columns, ids))
-        case _ if is_json(text := read_text(file)):
+        case _ if is_json(file, text := read_text(file)):
             source = read_json(file, text)
         case _:
             header, columns, separator = read_delimited(file, text)
             source = Source(_table(file, header, columns, id_columns, ids))
             usual_mark = "." if separator == "," else None
     keys, rest = source.units.iloc[:, :id_columns], source.units.iloc[:, id_columns:]
-    columns = [*(as_text(keys[name]) for name in keys), settle_numbers(rest, file, usual_mark)]
-    return replace(source, units=pd.concat(columns, axis=1), warnings=file.warnings)
+    cells = {name: as_text(keys[name]) for name in keys} | settle_numbers(rest, file, usual_mark)
+    return replace(source, units=pd.DataFrame(cells, index=keys.index), warnings=file.warnings)
 
 
 def _table(
@@ -55,11 +57,24 @@ def _table(
     if id_columns and not header[0].strip() and len(header) > max(id_columns, 2):
         header, columns = header[1:], columns[1:]  # the row numbers that pandas and R write
     first = tuple(name.strip() for name in header[:id_columns])
-    if first and all(name in ids for name in first) and first not in _USUAL_HEADERS:
+    if any(name in ids for name in first) and first not in _USUAL_HEADERS:
         file.warn(f"has no header: its first row ({', '.join(first)}) is read as data.")
         columns = [
             from_values([cell, *column.to_pylist()])
             for cell, column in zip(header, columns, strict=True)
         ]
         header = [""] * len(header)
-    return frame(header, columns, len(columns[0]))
+    rows = len(columns[0])
+    label = str(columns[0][-1].as_py()).strip() if rows > 1 else ""
+    if _TOTAL.fullmatch(label) and label not in ids:
+        file.warn(f'ends in a row labelled "{label}", which is left out as a row of totals.')
+        columns, rows = [column[:-1] for column in columns], rows - 1
+    table = frame(header, columns, rows)
+    if first in _USUAL_HEADERS and all(name in ids for name in first):
+        listed = table.iloc[:, :2].isin(first).all(axis=1).any()
+        if not listed:
+            file.warn(
+                f"starts with {', '.join(first)}, read as a header though units have those ids. "
+                "If it is an edge, put a header above it."
+            )
+    return table

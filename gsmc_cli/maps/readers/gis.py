@@ -6,6 +6,7 @@ a file whose first bytes prove its format, under a name of our own.
 
 import re
 import shutil
+import struct
 import warnings
 from pathlib import Path
 
@@ -33,6 +34,7 @@ def read_shapefile(file: File) -> Source:
             f"has no {' or '.join(missing)} file beside it. A shapefile is several files of one "
             "name: keep them together, or give the zip that they came in."
         )
+    _check_whole(file, beside)
     for part in SHAPEFILE_PARTS[:4]:
         if part in beside:
             _alias(beside[part], file.scratch / f"map{part}")
@@ -40,6 +42,24 @@ def read_shapefile(file: File) -> Source:
     table, crs = _read(file, file.scratch / "map.shp", encoding="ISO-8859-1")
     declared = beside[".cpg"].read_bytes()[:40].decode("latin-1") if ".cpg" in beside else ""
     return _source(_decoded(file, table, _code_page(declared)), crs)
+
+
+def _check_whole(file: File, parts: dict[str, Path]) -> None:
+    """GDAL hands over the rows before a break as if they were all, so check the headers' sizes."""
+    heads, sizes = {}, {}
+    for part in SHAPEFILE_PARTS[:3]:
+        with parts[part].open("rb") as stream:
+            heads[part], sizes[part] = stream.read(28).ljust(28, b"\xff"), stream.seek(0, 2)
+    rows, header_bytes, row_bytes = struct.unpack_from("<IHH", heads[".dbf"], 4)
+    needed = {part: 2 * int.from_bytes(heads[part][24:], "big") for part in (".shp", ".shx")}
+    needed[".dbf"] = header_bytes + rows * row_bytes
+    if short := [part for part in needed if sizes[part] < needed[part]]:
+        raise file.fault(f"is damaged: its {short[0]} file is cut short. Fetch or save it again.")
+    if rows != (shapes := (needed[".shx"] - 100) // 8):
+        raise file.fault(
+            f"is damaged: it has {shapes:,} shapes but {rows:,} rows in its .dbf file. "
+            "Fetch or save it again."
+        )
 
 
 def read_geopackage(file: File) -> Source:

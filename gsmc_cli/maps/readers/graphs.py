@@ -59,7 +59,7 @@ def read_graph(file: File, graph: dict[str, Any]) -> Source:
     wkb = None
     if all(isinstance(shape, bytes) for shape in shapes) and shapes:
         wkb = np.array(shapes, dtype=object)
-    return Source(units, ids, edges, np.nan_to_num(shared_perim) if known.any() else None, wkb)
+    return Source(units, edges, np.nan_to_num(shared_perim) if known.any() else None, wkb)
 
 
 def _text(values: list[Any]) -> list[str]:

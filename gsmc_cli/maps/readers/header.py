@@ -22,19 +22,26 @@ def find_header(rows: Sequence[Sequence[Any]]) -> int:
     places = {i: cells for i, row in enumerate(rows) if (cells := filled(row))}
     if not places:
         return 0
-    widths = Counter(len(cells) for cells in places.values())
-    usual = max(widths, key=lambda width: (widths[width] * (width > 1), width))
-    for i, cells in places.items():
-        first = str(rows[i][cells[0]]).lstrip()
-        # pandas and R leave the name of their index column out; NumPy writes "# a,b".
-        wide = len(cells) >= usual - (usual > 2 and (cells[0] > 0 or len(rows[i]) < usual))
-        if wide and (not first.startswith("#") or len(cells) == usual):
-            below = [j for j in places if j > i][:2]
+    ends = Counter(cells[-1] + 1 for cells in places.values())
+    end = max(ends, key=lambda end: (ends[end] * (end > 1), end))
+    width = max(len(cells) for cells in places.values() if cells[-1] + 1 == end)
+    numbers = list(places)
+    for turn, (i, cells) in enumerate(places.items()):
+        below = numbers[turn + 1 : turn + 3]
+        if len(cells) >= width:
             # A title of as many cells as the table stands apart, above a row of names.
-            apart = len(below) == 2 and below[0] > i + 1 and below[1] == below[0] + 1
-            if not (apart and _is_wordy(rows[below[0]]) and not _is_wordy(rows[below[1]])):
+            apart = len(below) == 2 and i + 1 < below[0] == below[1] - 1
+            if not (apart and _is_wordy(rows[below[0]]) and _is_data(rows[below[1]])):
                 return i
-    return next(iter(places))
+        # A header may leave a column unnamed, as pandas and R do their row numbers.
+        elif len(cells) == width - 1 and below:
+            if cells[0] == 1 or (len(cells) > 1 and _is_data(rows[below[0]])):
+                return i
+    return numbers[0]
+
+
+def _is_data(row: Sequence[Any]) -> bool:
+    return len(filled(row)) > 1 and not _is_wordy(row)
 
 
 def _is_wordy(row: Sequence[Any]) -> bool:

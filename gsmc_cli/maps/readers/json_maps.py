@@ -17,9 +17,10 @@ from gsmc_cli.maps.readers.source import Source
 _WKB_POLYGON, _WKB_MULTIPOLYGON, _WKB_COLLECTION = 3, 6, 7
 
 
-def is_json(text: str) -> bool:
+def is_json(file: File, text: str) -> bool:
     start = "".join(text[:1000].split())
-    return start.startswith(('{"', "[{", "{}", "[]"))
+    named = file.name.lower().removesuffix(".gz").endswith("json")
+    return named or start.startswith(('{"', "[{", "{}", "[]"))
 
 
 def read_json(file: File, text: str) -> Source:

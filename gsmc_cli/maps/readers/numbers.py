@@ -110,7 +110,7 @@ def parse_numbers(column: pd.Series, ids: Sequence[str]) -> Floats:
     raise InputError(*faults)
 
 
-def settle_numbers(table: pd.DataFrame, file: File, usual_mark: str | None) -> pd.DataFrame:
+def settle_numbers(table: pd.DataFrame, file: File, usual_mark: str | None) -> dict[str, pd.Series]:
     """Rewrite decimal commas, and make text columns numeric where that loses nothing.
 
     `usual_mark` is the decimal mark that the file's format implies, if any.
@@ -138,20 +138,35 @@ def settle_numbers(table: pd.DataFrame, file: File, usual_mark: str | None) -> p
     for name, cells in texts.items():
         if name in readings:
             marks = proven[name] if len(proven[name]) == 1 else chosen
-            point, comma = readings[name]["."], readings[name][","]
-            unclear = np.flatnonzero(np.abs(point - comma) > 0)
-            if len(marks) != 1 and len(unclear):
-                row = int(unclear[0])
-                raise file.fault(
-                    f'has "{cells[row].as_py()}" in column `{name}`, which is '
-                    f"{spell(float(point[row]))} with a decimal point and "
-                    f"{spell(float(comma[row]))} with a decimal comma. Say which it uses."
-                    + remedy('decimal: "."    # or ","')
-                )
+            if not proven[name] or len(marks) != 1:
+                _question_marks(file, name, cells, readings[name], marks)
             if marks == {","}:
                 cells = pc.coalesce(_with_point(cells, ","), cells)
         settled[name] = _numeric_if_lossless(cells).set_axis(table.index)
-    return pd.DataFrame({name: settled.get(name, table[name]) for name in table}, index=table.index)
+    return {name: settled.get(name, table[name]) for name in table}
+
+
+def _question_marks(
+    file: File, name: str, cells: pa.Array, reading: dict[str, Floats], marks: set[str]
+) -> None:
+    """Refuse, or remark on, a column such as 1.234 and 987 whose own cells settle nothing."""
+    point, comma = reading["."], reading[","]
+    unclear = np.flatnonzero(np.abs(point - comma) > 0)
+    if not len(unclear) or file.options.decimal:
+        return
+    row = int(unclear[0])
+    what = (
+        f'has "{cells[row].as_py()}" in column `{name}`, which is {spell(float(point[row]))} with '
+        f"a decimal point and {spell(float(comma[row]))} with a decimal comma."
+    )
+    if len(marks) != 1:
+        raise file.fault(f"{what} Say which it uses." + remedy('decimal: "."    # or ","'))
+    taken, other = (point, comma) if marks == {"."} else (comma, point)
+    if taken[row] < other[row] and np.any(point == comma):  # as if it did mark thousands
+        file.warn(
+            f"{what} It is read as {spell(float(taken[row]))}. To say which is right, "
+            "set `decimal` under map."
+        )
 
 
 def _proven_marks(reading: dict[str, Floats]) -> set[str]:

@@ -33,8 +33,8 @@ class Source:
 
     # Blanks are missing values. `numbers.as_text` gives any column as ids or labels.
     units: pd.DataFrame
-    # A dual graph's own ids, and its edges: rows of `units`, each once, lower row first, sorted.
-    node_ids: list[str] | None = None
+    # A dual graph's edges: rows of `units`, each once, lower row first, sorted. Its nodes' ids
+    # are the column `id`.
     edges: Ints | None = None
     shared_perim: Floats | None = None
     shapes: Shapes | None = None

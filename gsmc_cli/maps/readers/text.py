@@ -28,7 +28,7 @@ def read_text(file: File) -> str:
     except UnicodeError as error:
         raise file.fault(f"is marked as {encoding}, but is damaged: {error}.") from None
     if "\0" in text:
-        raise file.fault("is neither text nor any known format of map or table.")
+        raise file.fault("holds NUL bytes, so is neither text nor a known format of map or table.")
     return text
 
 
@@ -55,6 +55,12 @@ def find_encoding(file: File, data: bytes, declared: str | None = None) -> str:
         return chosen
     if declared and _decodes(data, declared):
         return declared
+    nearly = data.decode("utf-8", errors="replace")
+    if len(re.findall(r"[\xa0-\u017f]", nearly)) > nearly.count("\ufffd"):
+        line = nearly.count("\n", 0, nearly.index("\ufffd")) + 1
+        raise file.fault(
+            f"is UTF-8 but for a letter in another encoding at line {line:,}. Type it again."
+        )
     western = data.decode("cp1252", errors="replace")
     doubt = _NOT_WESTERN.search(western)
     word = _ACCENTED_WORD.search(western, max(0, doubt.start() - 10) if doubt else 0)
