@@ -30,12 +30,12 @@ from gsmc_cli.analysis.weighted import Runs
 from gsmc_cli.cpus import available_cpus
 from gsmc_cli.ensemble.files import DamagedFileError
 from gsmc_cli.ensemble.folder import Ensemble
-from gsmc_cli.ensemble.portable import change_paths
 from gsmc_cli.errors import GsmcError, InputError
 from gsmc_cli.findings import listing
 from gsmc_cli.maps.sources import read_options
 from gsmc_cli.spec.load import dump_spec
 from gsmc_cli.spec.models import Analysis
+from gsmc_cli.spec.paths import change_paths
 from gsmc_cli.target.build import build_target
 from gsmc_cli.target.describe import describe_target
 from gsmc_cli.target.model import Target
