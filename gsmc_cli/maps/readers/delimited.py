@@ -15,7 +15,8 @@ from gsmc_cli.maps.readers.header import ROWS_SEEN, filled, find_header, is_blan
 
 _SEPARATORS = ("\t", ";", "|", ",")
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t]*(?=[\r\n])')
-_ROWS_A_BATCH = 20_000
+# Few enough to stay in the processor's cache, and to be gone before garbage is next collected.
+_ROWS_A_BATCH = 256
 
 
 def read_delimited(file: File, text: str) -> tuple[list[str], list[pa.Array], str]:
@@ -38,7 +39,8 @@ def read_delimited(file: File, text: str) -> tuple[list[str], list[pa.Array], st
     while batch := list(islice(body, _ROWS_A_BATCH)):
         for column, cells in zip(batches, zip(*batch, strict=True), strict=True):
             column.append(pa.array(cells, pa.large_string()))
-    return header, [pa.chunked_array(column, pa.large_string()) for column in batches], separator
+    columns = [pa.chunked_array(column, pa.large_string()).combine_chunks() for column in batches]
+    return header, columns, separator
 
 
 def _rows(file: File, text: str, separator: str) -> Iterator[tuple[int, list[str]]]:

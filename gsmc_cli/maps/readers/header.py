@@ -33,9 +33,10 @@ def find_header(rows: Sequence[Sequence[Any]]) -> int:
             apart = len(below) == 2 and i + 1 < below[0] == below[1] - 1
             if not (apart and _is_wordy(rows[below[0]]) and _is_data(rows[below[1]])):
                 return i
-        # A header may leave a column unnamed, as pandas and R do their row numbers.
         elif len(cells) == width - 1 and below:
-            if cells[0] == 1 or (len(cells) > 1 and _is_data(rows[below[0]])):
+            # The column of row numbers has a blank name from pandas, and none at all from R.
+            above_data = len(cells) > 1 and _is_data(rows[below[0]])
+            if cells[0] == 1 or above_data:
                 return i
     return numbers[0]
 

@@ -43,7 +43,9 @@ def _with_point(cells: pa.Array, mark: str) -> pa.Array:
 
 
 def _values(cells: pa.Array, mark: str) -> Floats:
-    return np.array(_with_point(cells, mark).cast(pa.float64()).to_numpy(zero_copy_only=False))
+    coded = cells.dictionary_encode()
+    values = _with_point(coded.dictionary, mark).cast(pa.float64()).take(coded.indices)
+    return np.array(values.to_numpy(zero_copy_only=False))
 
 
 def _cells(column: pd.Series) -> pa.Array:
@@ -125,7 +127,7 @@ def settle_numbers(table: pd.DataFrame, file: File, usual_mark: str | None) -> d
     readings = {
         name: {mark: _values(cells, mark) for mark in ".,"}
         for name, cells in texts.items()
-        if _matches(cells, r"^[^A-Za-z]*[.,]\d").any()
+        if _matches(cells.unique(), r"^[^A-Za-z]*[.,]\d").any()
     }
     proven = {name: _proven_marks(reading) for name, reading in readings.items()}
     in_file = {usual_mark} if usual_mark else set()
@@ -180,12 +182,12 @@ def _proven_marks(reading: dict[str, Floats]) -> set[str]:
 
 def _numeric_if_lossless(cells: pa.Array) -> pd.Series:
     """Numbers, unless `as_text` would then drop a zero (01001, 7.10) or confuse two labels."""
-    filled = cells.drop_null()
+    filled = cells.unique().drop_null()
     if len(filled) and _matches(filled, _PLAIN_INTEGER).all():
         return to_series(cells.cast(pa.int64()))
     if len(filled) and _matches(filled, _PLAIN_NUMBER).all():
         numbers = cells.cast(pa.float64())
-        if len(numbers.unique()) == len(cells.unique()):
+        if len(numbers.unique().drop_null()) == len(filled):
             return to_series(numbers)
     return to_series(cells)
 
