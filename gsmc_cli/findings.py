@@ -65,7 +65,8 @@ def nearest(name: str, known: Sequence[str], most: int = 3) -> list[str]:
     """The known names that look like `name`, likest first, whatever their case."""
     folded = {other.casefold(): other for other in known}
     wanted = name.casefold()
-    close = difflib.get_close_matches(wanted, folded, n=most)
+    close = difflib.get_close_matches(wanted, folded, n=most, cutoff=0.8)
+    close = close or difflib.get_close_matches(wanted, folded, n=most)
     close += [key for key in folded if len(wanted) > 2 and wanted in key and key not in close]
     return [folded[key] for key in close[:most]]
 

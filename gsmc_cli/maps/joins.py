@@ -62,9 +62,10 @@ def join_table(map: Map, join: Join, options: ReadOptions, findings: Findings) -
     replaced = [name for column in columns for name in matching_columns(map.units, column)]
     if {"id", "geometry"} & {*replaced, *columns}:
         raise InputError("a join cannot add `id` or `geometry`. Leave them out of its `columns`.")
-    # Whole numbers stay whole beside a blank.
-    added = table[columns].convert_dtypes(convert_string=False, convert_floating=False)
-    added = (added if (rows < 0).any() else table[columns]).reset_index(drop=True).reindex(rows)
+    # These types keep their values as they are beside a blank.
+    nullable = {"int64": "Int64", "bool": "boolean"} if (rows < 0).any() else {}
+    types = {name: nullable.get(str(table[name].dtype), table[name].dtype) for name in columns}
+    added = table[columns].astype(types).reset_index(drop=True).reindex(rows)
     units = pd.concat([map.units.drop(columns=replaced), added.set_axis(map.units.index)], axis=1)
     return replace(map, units=units)
 

@@ -156,10 +156,11 @@ def _unknown_key(key: str, section: type[Section]) -> str:
         return "a comma inside braces starts a new key. Write decimals with a point."
     if ":" in key:
         return "there is no such key. Put a space after the colon."
+    if key in Spec.model_fields:
+        return "this key belongs at the top of the spec, with no indentation."
     keys = list(section.model_fields)
-    if not nearest(key, keys, 1) or key in Spec.model_fields:
-        if key in Spec.model_fields:
-            return "this key belongs at the top of the spec, with no indentation."
+    # `column` beside `columns` is a slip of spelling, though another section has that key.
+    if not {f"{key}s", key.removesuffix("s")} & set(keys):
         for name, known in Spec.model_fields.items():
             kinds = [kind for kind in alternatives(known.annotation) if _is_section(kind)]
             if any(key in kind.model_fields for kind in kinds):

@@ -4,7 +4,12 @@ from typing import Any
 
 from gsmc_cli.errors import InputError
 from gsmc_cli.findings import counted
+from gsmc_cli.spec.values import as_typed
 from gsmc_cli.spec.yaml_text import MAX_DEPTH, KeyPath, read_yaml
+
+_LISTS_OF_SECTIONS = ("constraints", "parts", "shares", "join", "keep", "drop")
+# Setting one of these keys removes the other of its section.
+_RIVALS = {"population.tolerance": "bounds", "population.bounds": "tolerance"}
 
 
 def apply_override(data: dict[str, Any], override: str) -> KeyPath:
@@ -27,7 +32,12 @@ def apply_override(data: dict[str, Any], override: str) -> KeyPath:
             section[place] = document.data
         elif section[place] is None:
             section[place] = [] if following == "0" else {}
+        elif following.isdecimal() and place in _LISTS_OF_SECTIONS:
+            # One item needs no list, and is then item 0.
+            section[place] = as_typed(section[place], tuple[Any, ...])
         section = section[place]
+    if document.data is not None and (rival := _RIVALS.get(dotted.strip())):
+        data[keys[0]].pop(rival, None)
     return tuple(path)
 
 

@@ -73,7 +73,7 @@ def _syntax_fault(error: yaml.MarkedYAMLError, text: str, name: str) -> str:
     line = "".join(text.splitlines()[number : number + 1])
     if "\t" in line:
         remedy = "Use spaces in place of tabs."
-    elif "escape" in (error.problem or ""):
+    elif '"' in line and "\\" in line:
         remedy = "Write paths with forward slashes, or in single quotes."
     else:
         remedy = (

@@ -1,8 +1,10 @@
 """The terms of J on a map: their score columns, the data that they need, and users' own code."""
 
 import runpy
+import sys
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import redirect_stdout
 
 import numpy as np
 
@@ -61,7 +63,9 @@ def load_custom(term: Custom) -> CustomScore:
     """Run the user's file, and return the function that the term names."""
     file, _, name = term.function.rpartition(":")
     try:
-        function = runpy.run_path(file).get(name)
+        # Standard output is for results, which the next command of a pipe may be reading.
+        with redirect_stdout(sys.stderr):
+            function = runpy.run_path(file).get(name)
     except OSError as error:
         raise InputError(f"cannot read {error.filename or file}: {error.strerror}.") from None
     except (Exception, SystemExit) as error:
