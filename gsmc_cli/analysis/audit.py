@@ -53,7 +53,13 @@ def plan_rules(
 ) -> Iterator[Rule]:
     """The rules that do not depend on how districts are numbered."""
     districts, balance = seats.shape[1], target.balance
-    contiguous = measures.district_pieces(assignment, districts, target.map.edges) == 1
+    layered = [part for part in target.parts if part.hierarchy_columns]
+    nested = np.all([is_hierarchical(target, part, assignment) for part in layered], axis=0)
+    if layered and len(layered[0].units) == len(target.map) and nested.all():
+        # A tree spans each district of a hierarchical plan, unless the district is empty.
+        contiguous = measures.district_totals(assignment, districts, np.ones(len(target.map))) > 0
+    else:
+        contiguous = measures.district_pieces(assignment, districts, target.map.edges) == 1
     yield Rule("contiguity", "every district is contiguous", contiguous)
 
     if districts == target.districts:
@@ -65,9 +71,8 @@ def plan_rules(
         whole = (measures.label_touches(assignment, target.groups) == 1).all(axis=1)
         yield Rule("merged_units", "merged units share a district", whole)
 
-    if layered := [part for part in target.parts if part.hierarchy_columns]:
+    if layered:
         levels = dict.fromkeys(column for part in layered for column in part.hierarchy_columns)
-        nested = np.all([is_hierarchical(target, part, assignment) for part in layered], axis=0)
         # A district in pieces is a fault of contiguity, whatever boundaries it follows.
         nested |= ~contiguous.all(axis=1)
         yield Rule("hierarchy", f"districts follow the hierarchy of {', '.join(levels)}", nested)

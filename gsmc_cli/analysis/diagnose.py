@@ -74,13 +74,14 @@ def diagnose(
     target = build_target(spec, ensemble.map)
     statistics = Statistics(target, analysis or spec.analysis)
     references = measure_references(statistics, read_options(spec.map))
-    surveys, bad_files = _survey(ensemble, statistics, threads or available_cpus(), on_progress)
+    threads = min(threads or available_cpus(), _MOST_THREADS)
+    surveys, bad_files = _survey(ensemble, statistics, threads, on_progress)
     if folder is not None:
         files.write_statistics(folder, surveys)
 
     runs = Runs([survey.weight for survey in surveys])
     gradients = list(_gradients(target, runs, surveys))
-    estimator = Estimator(runs, gradients, split=ensemble.kind == "chain")
+    estimator = Estimator(runs, gradients, split=ensemble.kind == "chain", threads=threads)
     by_plan, by_district = _estimates(estimator, surveys, references)
     rhats = tuple(_rhats(by_plan, by_district))
     summaries = tuple(map(_run_summary, surveys))
@@ -144,7 +145,7 @@ def _survey(
         f"{path} is not a run's file, and other programs would pool it.\nMove it out of plans/."
         for path in ensemble.stray_files
     ]
-    pool = ThreadPoolExecutor(min(threads, _MOST_THREADS))
+    pool = ThreadPoolExecutor(threads)
     try:
         for work in [pool.submit(survey_run, ensemble, statistics, r, poll) for r in ensemble.runs]:
             try:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,6 +31,7 @@ class Estimator:
     gradients: Sequence[Gradient]
     # Whether the runs are Markov chains.
     split: bool
+    threads: int
 
     def of_plans(
         self, statistic: Statistic, by_run: Sequence[Floats], references: Mapping[str, Floats]
@@ -47,15 +49,13 @@ class Estimator:
         for values in by_run:
             values.sort(axis=1)
         ranked = {name: np.sort(values) for name, values in references.items()}
-        ranks = [
-            self._estimate(
-                statistic,
-                [values[:, rank].copy() for values in by_run],
-                {name: float(values[rank]) for name, values in ranked.items()},
-            )
-            for rank in range(by_run[0].shape[1])
-        ]
-        return DistrictStatistic(statistic, tuple(ranks))
+
+        def of_rank(rank: int) -> Estimate:
+            others = {name: float(values[rank]) for name, values in ranked.items()}
+            return self._estimate(statistic, [values[:, rank].copy() for values in by_run], others)
+
+        with ThreadPoolExecutor(self.threads) as pool:
+            return DistrictStatistic(statistic, tuple(pool.map(of_rank, range(by_run[0].shape[1]))))
 
     def _estimate(
         self, statistic: Statistic, by_run: Sequence[Floats], references: Mapping[str, float]

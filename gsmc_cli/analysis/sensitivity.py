@@ -12,8 +12,8 @@ from gsmc_cli.analysis.results import Parameter, Sensitivity
 from gsmc_cli.analysis.weighted import Runs, standard_error
 from gsmc_cli.arrays import Floats, Ints
 
-# log τ costs more than the rest of a diagnosis, so a run gets it for this many plans × units.
-_TREE_CELLS = 2_000_000
+# A plan's log τ costs more than all its other measures, so a run gets this many plans × units.
+_TREE_CELLS = 1_000_000
 _FEWEST_TREE_PLANS = 20
 # A score whose standard deviation is below this never varies.
 _CONSTANT = 1e-11

@@ -9,6 +9,7 @@ from gsmc_cli.ensemble import run_files
 
 GOOD = [1, 1, 2, 2, 1, 1, 2, 2, 3, 3, 3, 3]
 LOOSE = {"population": {"column": "pop", "tolerance": 0.9}}
+ANY_SIZE = {"population": {"column": "pop", "bounds": [0, 60]}}
 MERGED = {"map": {"file": "units.csv", "merge": [["2", "6"]]}}
 FIXED = {"fixed": {"plan": "enacted", "districts": ["10"]}}
 PARTS = {
@@ -45,6 +46,8 @@ def test_every_plan_of_the_target_passes(make_case, keys):
     ("keys", "plan", "rule"),
     [
         (LOOSE, [1, 2, 2, 1, 1, 2, 2, 2, 3, 3, 3, 3], "contiguity"),
+        (LOOSE | {"hierarchy": ["county"]}, [1, 2, 2, 1, 1, 2, 2, 2, 3, 3, 3, 3], "contiguity"),
+        (ANY_SIZE | {"hierarchy": ["county"]}, [1] * 8 + [3] * 4, "contiguity"),
         ({}, [1, 2, 2, 2, 3, 2, 2, 2, 3, 3, 3, 3], "balance"),
         (LOOSE | {"hierarchy": ["county"]}, [1, 1, 1, 1, 2, 2, 2, 2, 3, 3, 3, 3], "hierarchy"),
         # It splits two counties, each once, but splits two municipalities between one pair.

@@ -1,0 +1,92 @@
+"""Time `gsmc diagnose` on 4 runs of 2,500 Pennsylvania House plans, and on ten times the runs.
+
+    python scripts/benchmark_diagnose.py MAPS
+
+MAPS holds pennsylvania/units.csv.gz and edges.csv.gz. The plans come from merge-split chains, which
+give 10,000 distinct plans in minutes; the larger ensemble repeats them under new run numbers.
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import gsmc_cli
+from gsmc_cli.ensemble.create import create_ensemble
+from gsmc_cli.ensemble.folder import Ensemble
+
+RUNS = 4
+NOT_CONVERGED = 4
+
+
+def draw(maps: Path, folder: Path) -> Ensemble:
+    """The paper's target for the House, with an election, two groups and two kinds of splits."""
+    files = maps.resolve() / "pennsylvania"
+    spec = {
+        "map": {"file": str(files / "units.csv.gz"), "edges": str(files / "edges.csv.gz")},
+        "population": {"column": "pop", "tolerance": 0.05},
+        "districts": 203,
+        "hierarchy": ["pseudo_county"],
+        "constraints": [{"type": "total_splits", "by": "county", "pieces": True, "strength": 0.5}],
+        "sampler": {"runs": RUNS, "seed": 1},
+        "chain": {"draws": 2500, "thin": 100, "warmup": 0},
+        "analysis": {
+            "reference_plans": {"enacted": "enacted_house"},
+            "elections": {"average": ["ndv", "nrv"]},
+            "groups": {
+                "black": {"count": "bvap", "total": "vap"},
+                "hispanic": {"count": "hvap", "total": "vap"},
+            },
+            "splits": ["county", "muni"],
+        },
+    }
+    return gsmc_cli.chain(spec, output=folder)
+
+
+def repeat(source: Ensemble, runs: int, folder: Path) -> Ensemble:
+    sampler = source.spec.sampler.model_copy(update={"runs": runs})
+    spec = source.spec.model_copy(update={"sampler": sampler})
+    ensemble = create_ensemble(folder, spec, source.map, source.kind)
+    for run in ensemble.missing_runs:
+        original = (run - 1) % RUNS + 1
+        ensemble.write_run(run, source.plans(original), source.steps(original))
+    return ensemble
+
+
+def measure(ensemble: Ensemble) -> str:
+    """The whole command, from its start to its report, in a process of its own."""
+    command = [sys.executable, "-m", "gsmc_cli", "diagnose", str(ensemble.path)]
+    start = time.perf_counter()
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    wall = time.perf_counter() - start
+    process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode not in (0, NOT_CONVERGED):
+        sys.exit(f"gsmc diagnose failed with status {process.returncode}")
+    cpu, megabytes = usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+    return f"| {len(ensemble.runs)} | {wall:.1f} | {cpu:.1f} | {megabytes:,.0f} |"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("maps", type=Path, help="the folder of maps")
+    parser.add_argument("--keep", type=Path, help="a folder in which to keep and reuse the plans")
+    parser.add_argument("--times", type=int, default=10, help="the larger ensemble's multiple")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = arguments.keep or Path(scratch)
+        small = draw(arguments.maps, folder / "house")
+        # The first run compiles the kernels, if they are not yet cached.
+        measure(repeat(small, 1, folder / "house-warm-up"))
+        print("| runs | wall seconds | CPU seconds | peak MB |\n|---|---|---|---|")
+        print(measure(small), flush=True)
+        if arguments.times > 1:
+            runs = RUNS * arguments.times
+            print(measure(repeat(small, runs, folder / f"house-{runs}")))
+
+
+if __name__ == "__main__":
+    main()
