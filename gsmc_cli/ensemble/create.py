@@ -14,7 +14,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from gsmc_cli.ensemble.changes import map_changes, settled_keys, spec_changes
-from gsmc_cli.ensemble.files import PARTIAL, storing, whole_file
+from gsmc_cli.ensemble.files import remove_stale_files, storing, whole_file
 from gsmc_cli.ensemble.folder import Ensemble, is_ensemble, open_ensemble, settled_spec
 from gsmc_cli.ensemble.layout import Layout
 from gsmc_cli.ensemble.locks import locked
@@ -58,8 +58,7 @@ def create_ensemble(
     given = make_portable(spec, map)
     _refuse_foreign_folder(layout)
     with storing(layout.root), locked(layout.work, wait=True):
-        for partial in layout.work.glob(f"*{PARTIAL}"):
-            partial.unlink(missing_ok=True)
+        remove_stale_files(layout.work)
         if _gives_way(layout, given, kind):
             _clear(layout)
         (layout.work / _ABANDONED).unlink(missing_ok=True)

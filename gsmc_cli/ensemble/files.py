@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -9,7 +10,9 @@ from typing import BinaryIO
 
 from gsmc_cli.errors import InputError
 
-PARTIAL = ".partial"
+_PARTIAL = ".partial"
+# A partial file that has not grown for this many seconds has lost its writer.
+_STALE_SECONDS = 600
 
 
 class StorageError(InputError):
@@ -47,12 +50,12 @@ def whole_file(path: Path, scratch: Path, *, replace: bool = True) -> Iterator[B
     They gather in `scratch`, a folder on the same file system. Without `replace`, the first of
     several writers wins.
     """
-    partial = scratch / f"{path.name}.{secrets.token_hex(8)}{PARTIAL}"
+    partial = scratch / f"{path.name}.{secrets.token_hex(8)}{_PARTIAL}"
     with storing(path):
         scratch.mkdir(parents=True, exist_ok=True)
         path.parent.mkdir(exist_ok=True)
         try:
-            with partial.open("xb") as stream:
+            with partial.open("x+b") as stream:
                 yield stream
                 stream.flush()
                 os.fsync(stream.fileno())
@@ -63,6 +66,13 @@ def whole_file(path: Path, scratch: Path, *, replace: bool = True) -> Iterator[B
             _sync_folder(path.parent)
         finally:
             partial.unlink(missing_ok=True)
+
+
+def remove_stale_files(scratch: Path) -> None:
+    for partial in scratch.glob(f"*{_PARTIAL}"):
+        with suppress(OSError):
+            if time.time() - partial.stat().st_mtime > _STALE_SECONDS:
+                partial.unlink()
 
 
 def _publish_once(partial: Path, path: Path) -> None:

@@ -21,7 +21,7 @@ def fill_ensemble(spec: Spec, job: Job, stop: Stop, reporter: Reporter) -> Ensem
         lambda: check_spec(spec, job, reporter, particles_here=job.kind == "smc")
     )
     ensemble = stop.wait_for(checked.create_ensemble)
-    missing = _missing_runs(ensemble, wanted, reporter)
+    missing = stop.wait_for(lambda: _missing_runs(ensemble, wanted, reporter))
     if not missing:
         reporter.note(f"nothing to draw: {counted(len(wanted), 'run')} asked for and finished")
         return ensemble

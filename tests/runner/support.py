@@ -1,0 +1,116 @@
+"""Running `gsmc` in this process, and in others that can be signalled and killed."""
+
+import multiprocessing
+import os
+import sys
+import time
+from dataclasses import asdict
+from pathlib import Path
+
+import yaml
+from typer.testing import CliRunner
+
+from gsmc_cli import open_ensemble
+from gsmc_cli.cli.app import app, main
+from tests.ensemble.support import columns
+
+SPEC = {
+    "map": {"grid": [8, 9]},
+    "population": {"column": "pop", "tolerance": 0.12},
+    "districts": 8,
+    "constraints": [{"type": "cut_edges", "strength": 0.1}],
+    "sampler": {"particles": 100, "runs": 2, "seed": 11},
+    "chain": {"draws": 200, "thin": 5, "warmup": 50},
+}
+# No test waits this long unless something is wrong.
+PATIENCE = 300
+ROOT = Path(__file__).resolve().parents[2]
+
+
+def write_spec(path, **changes):
+    path.write_text(yaml.safe_dump(SPEC | changes))
+    return path
+
+
+def gsmc(*arguments, stdin=None):
+    return CliRunner().invoke(app, list(map(str, arguments)), stdin, catch_exceptions=False)
+
+
+def results(folder):
+    """All that a seed decides, by run."""
+    ensemble = open_ensemble(folder)
+    return {
+        run: (
+            columns(ensemble.plans(run)),
+            [repr(asdict(step) | {"cpu_seconds": 0}) for step in ensemble.steps(run)],
+        )
+        for run in ensemble.runs
+    }
+
+
+def work_left(folder):
+    return sorted(path.name for path in Path(folder, ".work").glob("run-*/*"))
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + PATIENCE
+    while not (outcome := condition()):
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.002)
+    return outcome
+
+
+def _run(arguments, log, barrier):
+    descriptor = os.open(log, os.O_WRONLY | os.O_APPEND)
+    os.dup2(descriptor, 1)
+    os.dup2(descriptor, 2)
+    if barrier is not None:
+        barrier.wait(PATIENCE)
+    sys.argv = ["gsmc", *arguments]
+    main()
+
+
+class Processes:
+    """Starts `gsmc` by forking a process that has its imports and kernels loaded already."""
+
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["tests.runner.preload"])
+
+    def __init__(self, logs):
+        self._logs = logs
+        self._started = []
+
+    def start(self, *arguments, barrier=None):
+        log = self._logs / f"{len(self._started)}.log"
+        log.touch()
+        process = self.context.Process(target=_run, args=(list(map(str, arguments)), log, barrier))
+        process.start()
+        self._started.append(process)
+        return Process(process, log)
+
+    def end_all(self):
+        for process in self._started:
+            process.kill()
+            process.join()
+
+
+class Process:
+    def __init__(self, process, log):
+        self._process, self._log = process, log
+
+    @property
+    def output(self):
+        return self._log.read_text()
+
+    def wait_for(self, text):
+        wait_until(lambda: text in self.output or not self._process.is_alive())
+        assert text in self.output
+
+    def send(self, number):
+        if self._process.is_alive():
+            os.kill(self._process.pid, number)
+
+    def status(self):
+        self._process.join(PATIENCE)
+        assert "Traceback" not in self.output
+        return self._process.exitcode
