@@ -24,7 +24,7 @@ AlphaOption = Annotated[
     float, typer.Option("--alpha", metavar="P", help="The chance that a correct sampler fails.")
 ]
 # Below this, runs' estimates are too far from normal for the tests to mean much.
-_FEW_PARTICLES = 100
+_LEAST_ESS = 50
 
 
 def enumerate_validate(
@@ -58,11 +58,6 @@ def enumerate_validate(
         cases = [case]
         for warning in warnings:
             warn(warning)
-    if cases[0].samplers[0].particles < _FEW_PARTICLES:
-        warn(
-            f"with fewer than {_FEW_PARTICLES} particles neither a pass nor a failure means much. "
-            "Add --set sampler.particles=1000."
-        )
     if output:
         with results_output.writing(output):
             output.mkdir(parents=True, exist_ok=True)
@@ -70,6 +65,12 @@ def enumerate_validate(
 
     threads = threads or available_cpus()
     results = validate(cases, alpha, threads, note)
+    ess = min(trial.ess for result in results for trial in result.trials)
+    if ess < _LEAST_ESS:
+        warn(
+            f"a run's effective sample size is only {ess:.0f}, so neither a pass nor a failure "
+            "means much. Raise sampler.particles."
+        )
     document = results_output.as_json(results, alpha)
     if as_json:
         print(document)

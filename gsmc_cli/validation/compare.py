@@ -13,7 +13,7 @@ from gsmc_cli.ensemble.records import Plans
 from gsmc_cli.exact.counting import ExactCounts, tally
 from gsmc_cli.exact.plans import ExactPlans
 from gsmc_cli.validation.matching import PlanIndex
-from gsmc_cli.validation.significance import Histograms, mean_p_values
+from gsmc_cli.validation.significance import Histograms, mean_p_values, rare_excess
 
 # Neighbouring outcomes are pooled until a run is expected to hold this many plans of each cell.
 LEAST_PER_CELL = 8
@@ -71,7 +71,7 @@ def compare_plans(
 ) -> Comparison:
     """Compare two or more independent runs with the listed plans, and `log_zs` with log Z.
 
-    Power grows quickly with the number of runs: 20 runs of 1,000 plans beat 5 of 4,000.
+    A run is one observation, so many short runs detect more than a few long ones.
     """
     sample = _Sample(runs, log_zs)
     if fault := sample.fault():
@@ -102,6 +102,11 @@ def compare_counts(
     return Comparison(tuple(_count_checks(exact, cuts, sample)), alpha)
 
 
+def effective_size(runs: Sequence[Plans]) -> float:
+    """Of a typical run, from its weights alone."""
+    return 1 / float(np.mean([run.weight @ run.weight for run in runs]))
+
+
 class _Sample:
     """The weights of plans within runs, and of the runs themselves."""
 
@@ -129,8 +134,12 @@ class _Sample:
 
     @property
     def draws(self) -> float:
-        """The effective size of a run, from its weights alone."""
-        return 1 / float(np.mean([run.weight @ run.weight for run in self.runs]))
+        return effective_size(self.runs)
+
+    @property
+    def least_cell(self) -> float:
+        """Capped, so that runs with very uneven weights are still judged on something."""
+        return min(0.2, LEAST_PER_CELL / self.draws)
 
     @property
     def run_weights(self) -> Floats:
@@ -151,7 +160,7 @@ class _Sample:
 
     def pool(self, exact: Floats, estimates: Floats, least: float = 0) -> tuple[Ints, Histograms]:
         """Consecutive outcomes in cells of probability `least` or more, and where each starts."""
-        least = max(least, LEAST_PER_CELL / self.draws)
+        least = max(least, self.least_cell)
         below = np.append(0.0, np.cumsum(exact))
         starts = [0]
         while (end := int(np.searchsorted(below, below[starts[-1]] + least))) < len(exact):
@@ -171,11 +180,12 @@ def _plan_checks(
     def name(row: int) -> str:
         return _describe(exact.assignment[row], exact.seats[row])
 
-    # Markov's inequality, which needs no plan to be common.
-    ratio = sample.run_weights @ estimates / len(estimates) / np.maximum(exact.probability, 1e-300)
-    worst = int(ratio.argmax())
-    detail = f"{name(worst)} has {ratio[worst]:.3g} times its exact probability"
-    yield Check("rare_plans", min(1.0, 1 / float(ratio.mean())), detail)
+    rising = np.argsort(exact.probability, kind="stable")
+    by_probability = exact.probability[rising], estimates[:, rising]
+    weighted = by_probability[1] * sample.run_weights[:, np.newaxis]
+    rare, p_value = rare_excess(by_probability[0], weighted, sample.least_cell)
+    detail = f"{estimates[:, rising[rare]].mean():.4g} sampled, {by_probability[0][rare]:.4g} exact"
+    yield Check("rare_plans", p_value, f"{name(rising[rare])}: {detail}")
 
     alike = exact.probability[index.order], estimates[:, index.order]
     starts, fine = sample.pool(*alike)
@@ -191,8 +201,7 @@ def _plan_checks(
         if len(coarse.exact) > 1:
             yield Check("similar_plans", coarse.overall_p_value(), _distance(coarse))
 
-    rising = np.argsort(exact.probability, kind="stable")
-    _, bands = sample.pool(exact.probability[rising], estimates[:, rising])
+    _, bands = sample.pool(*by_probability)
     if len(bands.exact) > 1:
         detail = f"the likeliest plans: {_cell(bands, -1)}"
         yield Check("likely_plans", bands.shift_p_value(), detail)

@@ -52,8 +52,8 @@ def _case_json(result: CaseResult) -> dict[str, Any]:
 
 
 def _trial_json(trial: Trial) -> dict[str, Any]:
-    names = ("log_z", "log_z_se", "mean_cut_edges", "mean_cut_edges_se")
-    estimates = zip(names, (*trial.log_z, *trial.mean_cut_edges), strict=True)
+    names = ("ess", "log_z", "log_z_se", "mean_cut_edges", "mean_cut_edges_se")
+    estimates = zip(names, (trial.ess, *trial.log_z, *trial.mean_cut_edges), strict=True)
     return {
         "settings": trial.settings.model_dump(mode="json"),
         "passed": trial.comparison.passed,
@@ -84,8 +84,8 @@ def as_tables(results: Sequence[CaseResult], alpha: float) -> Iterator[Renderabl
         verdict = "PASSED: no sampler departed from"
     yield Text(f"{verdict} the exact distribution.", "bold red" if failed else "bold green")
     yield Text(
-        f"A p below {trials[0].comparison.alpha:.2g} fails, so a correct sampler fails this "
-        f"command at most once in {1 / alpha:,.0f} times."
+        f"A p below {trials[0].comparison.alpha:.2g} fails. "
+        f"The chance of a false alarm is at most 1 in {1 / alpha:,.0f}."
     )
 
 
@@ -106,7 +106,7 @@ def _table(result: CaseResult) -> Table:
             settings.schedule,
             accepts if isinstance(accepts, str) else f"{accepts:g}",
             "{:.3f} ± {:.3f}".format(*trial.mean_cut_edges),
-            "{:.3f} ± {:.3f}".format(*trial.log_z),
+            "{:.3f} ± {:.3f}".format(trial.ess, *trial.log_z),
             f"{trial.comparison.p_value:.2g}",
             Text("pass", "green") if passed else Text("FAIL", "bold red"),
         )

@@ -47,6 +47,22 @@ def _chance_of_positive(weights: Floats) -> float:
     return float(special.ndtr(-root - math.log(scaled / root) / root))
 
 
+def rare_excess(exact: Floats, estimates: Floats, rare: float) -> tuple[int, float]:
+    """The most overdrawn outcome, and a p-value for drawing rare outcomes too often.
+
+    `exact` rises, and `estimates` has a row for each run. An estimate over its exact value has mean
+    1, and so has a mean of such ratios, or a product of independent ones. Markov's inequality then
+    gives a p-value with no appeal to normality.
+    """
+    ratios = estimates.mean(axis=0) / np.maximum(exact, 1e-300)
+    count = int(np.searchsorted(np.cumsum(exact), rare))
+    together = estimates[:, :count].sum(axis=1) / max(exact[:count].sum(), 1e-300)
+    # Each run stakes half on the rarest outcomes together, less a margin for a ratio's bias.
+    log_product = np.log(0.5 + 0.4 * together).sum()
+    log_evidence = np.logaddexp(np.log(ratios.mean()), log_product) - math.log(2)
+    return int(ratios.argmax()), math.exp(-max(0.0, log_evidence))
+
+
 @dataclass(frozen=True, eq=False)
 class Histograms:
     """Runs' estimates of a distribution, over two or more cells that are none of them rare."""

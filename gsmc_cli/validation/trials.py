@@ -19,7 +19,13 @@ from gsmc_cli.sampler.kernels import compile_kernels
 from gsmc_cli.spec.settings import SamplerSettings
 from gsmc_cli.target.model import Target
 from gsmc_cli.validation.cases import Case
-from gsmc_cli.validation.compare import Check, Comparison, compare_counts, compare_plans
+from gsmc_cli.validation.compare import (
+    Check,
+    Comparison,
+    compare_counts,
+    compare_plans,
+    effective_size,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +48,7 @@ class Trial:
 
     settings: SamplerSettings
     comparison: Comparison
+    ess: float
     # Each is an estimate and its standard error over runs.
     log_z: tuple[float, float]
     mean_cut_edges: tuple[float, float]
@@ -112,7 +119,7 @@ def judge(
         comparison = compare_counts(exact, runs.plans, runs.cuts, runs.log_zs, alpha)
     means = [run.weight @ cuts for run, cuts in zip(runs.plans, runs.cuts, strict=True)]
     mean = float(np.mean(means)), float(np.std(means, ddof=1) / math.sqrt(len(means)))
-    return Trial(settings, comparison, pooled_log_z(runs.log_zs), mean)
+    return Trial(settings, comparison, effective_size(runs.plans), pooled_log_z(runs.log_zs), mean)
 
 
 def _audit(target: Target, runs: Runs) -> str | None:

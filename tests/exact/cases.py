@@ -66,14 +66,6 @@ def irregular_map():
     return Map(units, np.array(EDGES), np.linspace(0.4, 1.7, len(EDGES)))
 
 
-def grid(rows, columns):
-    cells = np.arange(rows * columns).reshape(rows, columns)
-    pairs = [(cells[:, :-1], cells[:, 1:]), (cells[:-1], cells[1:])]
-    edges = sorted(edge for a, b in pairs for edge in zip(a.flat, b.flat, strict=True))
-    units = pd.DataFrame({"id": map(str, cells.flat), "pop": 1})
-    return Map(units, np.array(edges).reshape(-1, 2))
-
-
 def part(districts, seats=None, sizes=(1, 1), hierarchy=(), terms=(), units=range(9), name=""):
     units = np.array(units)
     levels = np.array([np.array(level)[units] for level in hierarchy], dtype=int)

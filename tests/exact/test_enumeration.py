@@ -11,9 +11,10 @@ from gsmc_cli.exact.counting import count_plans
 from gsmc_cli.exact.partitions import TooLargeError
 from gsmc_cli.exact.plans import NoPlanError, enumerate_plans
 from gsmc_cli.exact.scores import score_plans
+from gsmc_cli.maps.grids import grid_map
 from gsmc_cli.spec.terms import TERM_CLASSES
 from tests.exact import naive
-from tests.exact.cases import COUNTY, MUNI, STATE, TERMS, grid, part, target
+from tests.exact.cases import COUNTY, MUNI, STATE, TERMS, part, target
 
 SOFT = [{**term, "strength": 0.3 * (-1) ** i} for i, term in enumerate(TERMS)]
 BY_DISTRICT = [term for term in SOFT if "by" not in term]
@@ -95,7 +96,7 @@ def test_the_cases_hold_every_term():
 
 
 def test_a_share_on_a_threshold_meets_it_and_a_tie_goes_to_the_lower_target():
-    path = grid(1, 3)
+    path = grid_map(1, 3)
     path.units["count"], path.units["total"] = [0.1, 0.7, 0.0], [0.3, 1.3, 0.0]
     assert (0.1 + 0.7) / (0.3 + 1.3) < 0.5
     group = {"count": "count", "total": "total"}
@@ -143,7 +144,7 @@ def test_a_target_with_no_plan_says_what_to_relax(case, remedy, few_cells):
 
 def test_64_units_are_enumerated_and_65_refused():
     def path(units):
-        return target(part(2, units=range(units)), map=grid(1, units), tolerance="1")
+        return target(part(2, units=range(units)), map=grid_map(1, units), tolerance="1")
 
     assert count_plans(path(64), few_cells=0).plans == len(enumerate_plans(path(64)).seats) == 63
     with pytest.raises(TooLargeError, match="65 units"):

@@ -4,9 +4,10 @@ import pytest
 
 from gsmc_cli.exact import measures
 from gsmc_cli.exact.trees import is_hierarchical, log_trees
-from tests.exact.cases import grid, part, target
+from gsmc_cli.maps.grids import grid_map
+from tests.exact.cases import part, target
 
-EDGES = grid(12, 12).edges
+EDGES = grid_map(12, 12).edges
 # Three districts, most of them in pieces.
 PLANS = np.random.default_rng(1).choice([1, 2, 3], size=(4, 144), p=[0.8, 0.1, 0.1])
 
@@ -30,7 +31,7 @@ def test_district_pieces_match_a_graph_search():
 
 
 def test_two_districts_may_not_share_two_counties():
-    square = target(part(2, hierarchy=[[0, 0, 1, 1]], units=range(4)), map=grid(2, 2))
+    square = target(part(2, hierarchy=[[0, 0, 1, 1]], units=range(4)), map=grid_map(2, 2))
     plans = np.array([[1, 1, 2, 2], [1, 2, 2, 2], [1, 2, 1, 2], [1, 2, 2, 1]])
     assert is_hierarchical(square, square.parts[0], plans).tolist() == [True, True, False, False]
 

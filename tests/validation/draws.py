@@ -13,7 +13,7 @@ def as_plans(exact, rows, weight=None):
     return Plans(exact.assignment[rows], exact.seats[rows], weight, np.log(weight), {})
 
 
-def exact_runs(exact, rng, runs, particles, style="independent", tilt=1.0):
+def exact_runs(exact, rng, runs, particles, style="independent", tilt=1.0, proposal_power=0.3):
     """Runs and their log Z. `tilt` multiplies each plan's probability, to bias them.
 
     `weighted` is importance sampling from a flatter law, so its estimates are ratios with a bias
@@ -21,7 +21,8 @@ def exact_runs(exact, rng, runs, particles, style="independent", tilt=1.0):
     """
     density = exact.probability * tilt
     density /= density.sum()
-    proposal = density if style == "independent" else density**0.3 / (density**0.3).sum()
+    proposal = density ** (1 if style == "independent" else proposal_power)
+    proposal /= proposal.sum()
     ancestors = particles // 5 if style == "clumped" else particles
     drawn, log_zs = [], []
     for rows in rng.choice(len(density), (runs, ancestors), p=proposal):

@@ -1,0 +1,170 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+from typer.testing import CliRunner
+
+from gsmc_cli.cli.app import app
+from gsmc_cli.exact import counting
+from gsmc_cli.sampler import smc
+from gsmc_cli.validation import trials
+from gsmc_cli.validation.cases import grid_cases
+from gsmc_cli.validation.convergence import sample_sizes
+from tests.exact.cases import EDGES, UNITS
+
+
+@pytest.fixture
+def spec(tmp_path):
+    pd.DataFrame({"id": range(9), **UNITS}).to_csv(tmp_path / "units.csv", index=False)
+    pd.DataFrame(EDGES, columns=["a", "b"]).to_csv(tmp_path / "edges.csv", index=False)
+    data = {
+        "map": {"file": "units.csv", "edges": "edges.csv", "id": "id"},
+        "population": {"column": "pop", "tolerance": 0.6},
+        "districts": 3,
+        "constraints": [{"type": "splits", "by": "town", "strength": 0.4}],
+        "sampler": {"particles": 400, "seed": 1, "mcmc_accepts": 1},
+    }
+    path = tmp_path / "[b]$small$.yaml"
+    path.write_text(yaml.safe_dump(data))
+    return path
+
+
+def run(*arguments, **options):
+    arguments = ["enumerate-validate", "--threads", "1", *map(str, arguments)]
+    return CliRunner().invoke(app, arguments, catch_exceptions=False, **options)
+
+
+def test_the_sampler_passes_and_the_files_are_written(spec, tmp_path):
+    folder = tmp_path / "new" / "figures"
+    result = run(spec, "--json", "--output", folder, "--set", "sampler.particles=100")
+    assert result.exit_code == 0, result.output
+    document = json.loads(result.stdout)
+    assert document == json.loads((folder / "validation.json").read_text())
+    (case,) = document["cases"]
+    assert (document["passed"], case["name"], case["plans"]) == (True, spec.stem, 103)
+    assert case["samplers"][0]["settings"]["runs"] == 30
+
+    plans = pd.read_parquet(folder / f"{spec.stem}-plans.parquet")
+    assert np.stack(plans.assignment).shape == (103, 9)
+    assert plans.groupby("cut_edges").probability.sum().tolist() == pytest.approx(
+        [row["probability"] for row in case["cut_edges"]]
+    )
+    for figure in ("cut-edges", "convergence"):
+        assert (folder / f"{spec.stem}-{figure}.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_table_shows_a_name_as_text(spec):
+    result = run(spec)
+    assert result.exit_code == 0, result.output
+    assert "[b]$small$: 103 plans" in result.stdout
+    assert "PASSED" in result.stdout
+
+
+@pytest.mark.parametrize("listed", [True, False])
+def test_a_sampler_with_the_wrong_weights_fails(spec, monkeypatch, listed):
+    draw = smc.draw
+
+    def biased(target, *arguments):
+        plans, steps = draw(target, *arguments)
+        weight = plans.weight * np.where(plans.assignment[:, 0] == plans.assignment[:, 4], 1.5, 1)
+        return replace(plans, weight=weight / weight.sum()), steps
+
+    monkeypatch.setattr(smc, "draw", biased)
+    if not listed:
+        monkeypatch.setattr(trials, "count_plans", lambda target: counting.count_plans(target, 0))
+    result = run(spec, "--json")
+    document = json.loads(result.stdout)
+    assert (result.exit_code, document["passed"]) == (4, False)
+    assert document["cases"][0]["plan_by_plan"] == listed
+
+
+def test_a_sampler_of_another_target_fails(spec, monkeypatch):
+    draw = smc.draw
+    monkeypatch.setattr(smc, "draw", lambda target, *rest: draw(replace(target, rho=1.2), *rest))
+    result = run(spec)
+    assert result.exit_code == 4
+    assert "FAILED: 1 of 1" in result.stdout
+    assert "log_z" in result.stdout
+
+
+def test_a_sampler_that_misreports_a_score_fails(spec, monkeypatch):
+    draw = smc.draw
+
+    def careless(*arguments):
+        plans, steps = draw(*arguments)
+        return replace(plans, scores={name: s + 1 for name, s in plans.scores.items()}), steps
+
+    monkeypatch.setattr(smc, "draw", careless)
+    result = run(spec)
+    assert result.exit_code == 4
+    assert "audit" in result.stdout
+
+
+def test_a_verdict_from_tiny_runs_comes_with_a_warning(spec, tmp_path):
+    result = run(spec, "--set", "sampler.particles=1", "--output", tmp_path)
+    assert "effective sample size is only 1," in result.stderr
+
+
+def test_custom_code_runs_only_when_allowed(spec):
+    (spec.parent / "mine.py").write_text("def score(seats, totals):\n    return totals[0] ** 2\n")
+    term = "constraints.1={type: custom, function: 'mine.py:score', columns: [dem], strength: 0.02}"
+    refused = run(spec, "--set", term)
+    assert refused.exit_code == 2
+    assert "--allow-code" in refused.stderr
+    assert run(spec, "--set", term, "--allow-code").exit_code == 0
+
+
+def test_the_grids_meet_every_sampler_unless_narrowed():
+    assert [len(case.samplers) for case in grid_cases()] == [12, 12]
+    narrowed = grid_cases(["sampler.space=forest", "sampler.mcmc_accepts=0", "rho=0.5"])[0]
+    assert [(s.space, s.schedule) for s in narrowed.samplers] == [
+        ("forest", "any_valid"),
+        ("forest", "district_only"),
+    ]
+    assert narrowed.target.rho == 0.5
+
+
+def test_the_sampler_passes_on_the_papers_grids():
+    settings = ["particles=100", "seed=1", "space=graph", "schedule=any_valid", "mcmc_accepts=1"]
+    result = run("--json", *(f"--set=sampler.{setting}" for setting in settings))
+    assert result.exit_code == 0, result.output
+    assert [case["plans"] for case in json.loads(result.stdout)["cases"]] == [158_753_814, 420_993]
+
+
+@pytest.mark.parametrize("rho", [0, 1])
+def test_the_sampler_passes_on_25_florida_precincts(shared_maps, rho):
+    data = {
+        "map": {"file": str(shared_maps / "as-published" / "fl25.json")},
+        "population": {"column": "pop", "tolerance": 0.1},
+        "districts": 3,
+        "rho": rho,
+        "sampler": {"particles": 500, "seed": 1, "mcmc_accepts": 1},
+    }
+    result = run("-", input=yaml.safe_dump(data))
+    assert result.exit_code == 0, result.output
+    assert "927 plans" in result.stdout
+
+
+@pytest.mark.parametrize(
+    ("arguments", "remedy"),
+    [
+        (["--set", "districts=3"], "give a spec"),
+        (["--set", "sampler.space=tree"], "forest"),
+        (["--alpha", "0"], "such as 0.001"),
+        (["--alpha", "nan"], "such as 0.001"),
+        (["--output", __file__], "another folder"),
+    ],
+)
+def test_bad_arguments_are_refused_with_a_remedy(arguments, remedy):
+    result = run(*arguments)
+    assert result.exit_code == 2
+    assert remedy in result.stderr
+
+
+def test_sample_sizes_end_at_the_particles():
+    assert sample_sizes(1000) == [10, 22, 46, 100, 215, 464, 1000]
+    assert sample_sizes(50) == [10, 22, 50]
+    assert sample_sizes(1) == [1]
