@@ -3,10 +3,13 @@
 import gzip
 import json
 import socket
+import struct
 import zipfile
 
 import geopandas
 import networkx
+import numpy as np
+import pyogrio
 import pyproj
 import pytest
 import shapely
@@ -98,6 +101,26 @@ def test_a_geopackage_of_several_maps_needs_a_layer(tmp_path):
     with pytest.raises(InputError, match=r"(?s)2 layers: vtd, blocks.*layer: "):
         read_source(path)
     assert_three_squares(read_source(path, ReadOptions(layer="vtd")))
+
+
+def test_a_geopackage_with_arcs_and_its_own_key(tmp_path):
+    def header(kind, count):
+        return struct.pack("<BII", 1, kind, count)
+
+    # A curve polygon whose ring is a circle of radius 1.
+    circle = header(10, 1) + header(8, 3) + struct.pack("<6d", 0, 0, 2, 0, 0, 0)
+    pyogrio.raw.write(
+        tmp_path / "m.gpkg",
+        np.array([circle], dtype=object),
+        [np.array([42])],
+        ["unit"],
+        geometry_type="Unknown",
+        crs="EPSG:26915",
+        layer_options={"FID": "unit"},
+    )
+    source = read_source(tmp_path / "m.gpkg")
+    assert source.units.to_dict("list") == {"unit": [42]}
+    assert build_adjacency(source.shapes, None, ["42"]).area == pytest.approx([np.pi], rel=0.01)
 
 
 def test_a_layer_that_is_not_there_is_refused(tmp_path):

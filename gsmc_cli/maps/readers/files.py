@@ -40,6 +40,15 @@ _UNREAD_SIGNATURES = {
     b"BZh91AY": "is compressed with bzip2. Unpack it first.",
     b"%PDF-": "is a PDF, not a map or table.",
 }
+_DAMAGE = (
+    zipfile.BadZipFile,
+    gzip.BadGzipFile,
+    zlib.error,
+    lzma.LZMAError,
+    EOFError,
+    NotImplementedError,  # a zip of an unknown version
+    UnicodeDecodeError,  # in a member's name
+)
 
 
 @dataclass
@@ -134,7 +143,7 @@ def opened(path: str | Path, options: ReadOptions) -> Iterator[File]:
             if file.format in ("gzip", "zip"):
                 raise file.fault("holds another archive. Unpack it first.")
             yield file
-        except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, lzma.LZMAError, EOFError) as bad:
+        except _DAMAGE as bad:
             raise file.fault(f"is damaged or cut short ({bad}). Fetch or save it again.") from None
         except OSError as error:
             raise file.fault(f"cannot be read: {error.strerror or error}.") from None

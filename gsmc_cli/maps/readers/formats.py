@@ -54,7 +54,7 @@ def read_file(file: File, id_columns: int = 0, ids: Collection[str] = ()) -> Sou
 def _table(
     file: File, header: list[str], columns: list[pa.Array], id_columns: int, ids: Collection[str]
 ) -> pd.DataFrame:
-    if id_columns and not header[0].strip() and len(header) > max(id_columns, 2):
+    if len(header) > id_columns > 1 and not header[0].strip():
         header, columns = header[1:], columns[1:]  # the row numbers that pandas and R write
     first = tuple(name.strip() for name in header[:id_columns])
     if any(name in ids for name in first) and first not in _USUAL_HEADERS:

@@ -10,17 +10,17 @@ import struct
 import warnings
 from pathlib import Path
 
-import numpy as np
 import pyarrow as pa
 import pyogrio
 
 from gsmc_cli.maps.readers.columns import from_arrow
 from gsmc_cli.maps.readers.crs import read_crs
 from gsmc_cli.maps.readers.files import SHAPEFILE_PARTS, File
-from gsmc_cli.maps.readers.source import Source
+from gsmc_cli.maps.readers.source import Shapes, Source
 from gsmc_cli.maps.readers.text import find_encoding
 
-_GDAL_ERRORS = (RuntimeError, OSError, ValueError, pa.ArrowException)
+# pyogrio raises UnboundLocalError on a coordinate system that is not UTF-8.
+_GDAL_ERRORS = (RuntimeError, OSError, ValueError, UnboundLocalError, pa.ArrowException)
 
 
 def read_shapefile(file: File) -> Source:
@@ -35,13 +35,16 @@ def read_shapefile(file: File) -> Source:
             "name: keep them together, or give the zip that they came in."
         )
     _check_whole(file, beside)
-    for part in SHAPEFILE_PARTS[:4]:
-        if part in beside:
-            _alias(beside[part], file.scratch / f"map{part}")
+    for part in SHAPEFILE_PARTS[:3]:
+        _alias(beside[part], file.scratch / f"map{part}")
     # As Latin-1, every byte arrives unchanged, to be decoded like that of any other text.
-    table, crs = _read(file, file.scratch / "map.shp", encoding="ISO-8859-1")
-    declared = beside[".cpg"].read_bytes()[:40].decode("latin-1") if ".cpg" in beside else ""
-    return _source(_decoded(file, table, _code_page(declared)), crs)
+    table, shapes, _ = _read(file, file.scratch / "map.shp", encoding="ISO-8859-1")
+    crs, code_page = (
+        beside[part].read_text("utf-8-sig", "replace").strip() if part in beside else ""
+        for part in (".prj", ".cpg")
+    )
+    units = from_arrow(_decoded(file, table, _code_page(code_page)))
+    return Source(units, shapes=shapes, crs=read_crs(file, crs))
 
 
 def _check_whole(file: File, parts: dict[str, Path]) -> None:
@@ -75,7 +78,8 @@ def read_geopackage(file: File) -> Source:
         layers = [
             (n, kind) for n, kind in layers if re.search("Poly|Surf|Unk", kind or "")
         ] or layers
-    return _source(*_read(file, path, layer=file.pick([name for name, _ in layers])))
+    table, shapes, crs = _read(file, path, layer=file.pick([name for name, _ in layers]))
+    return Source(from_arrow(table), shapes=shapes, crs=crs)
 
 
 def _alias(path: Path, alias: Path) -> None:
@@ -89,26 +93,27 @@ def _without_alias(file: File, message: object) -> str:
     return re.sub(re.escape(str(file.scratch)) + r"[/\\]map", "*", str(message))
 
 
-def _read(file: File, path: Path, **settings: str) -> tuple[pa.Table, str | None]:
-    """The layer, with its shapes in the last column and under no name, and its system."""
+def _read(file: File, path: Path, **settings: str) -> tuple[pa.Table, Shapes | None, str | None]:
+    """The layer's columns, shapes and coordinate system."""
     try:
         with warnings.catch_warnings(record=True, action="always") as remarks:
-            about, table = pyogrio.raw.read_arrow(path, **settings)
+            _, table = pyogrio.raw.read_arrow(
+                path, read_geometry=False, return_fids=True, **settings
+            )
+            # Unlike `read_arrow`, this turns arcs into straight segments.
+            about, _, shapes, _ = pyogrio.raw.read(path, columns=[], force_2d=True, **settings)
     except _GDAL_ERRORS as error:
         raise file.fault(f"is damaged: {_without_alias(file, error)}") from None
     said = (_without_alias(file, r.message) for r in remarks if r.category is RuntimeWarning)
     for remark in list(dict.fromkeys(said))[:3]:
         file.warn(f"is irregular: {remark}")
-    if about["geometry_type"] is not None:
-        table = table.rename_columns([*table.column_names[:-1], ""])
-    return table, read_crs(file, about["crs"])
-
-
-def _source(table: pa.Table, crs: str | None) -> Source:
-    if table.column_names[-1:] != [""]:
-        return Source(from_arrow(table))
-    shapes = np.array(table[""].to_pylist(), dtype=object)
-    return Source(from_arrow(table.drop_columns([""])), shapes=shapes, crs=crs)
+    if shapes is not None and len(shapes) != table.num_rows:
+        raise file.fault("is damaged: some of its rows cannot be read. Fetch or save it again.")
+    # The first column numbers the rows. A GeoPackage may keep the units' own ids there.
+    key = table.column_names[0].casefold()
+    if key in ("fid", "ogc_fid") and key != (file.options.id or "").casefold():
+        table = table.remove_column(0)
+    return table, shapes, read_crs(file, about["crs"])
 
 
 def _code_page(declared: str) -> str:
