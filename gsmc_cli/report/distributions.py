@@ -17,6 +17,8 @@ from gsmc_cli.report.style import Mark
 
 # With more districts than this, boxes on one scale are too short to read.
 MANY_DISTRICTS = 50
+# These fit in half a page's width.
+_FEW_DISTRICTS = 8
 
 
 def _add_boxes(axes: Axes, x: Floats, half: Floats | float, y: Floats, colour: str) -> None:
@@ -43,27 +45,29 @@ def histogram(measure: PlanStatistic, marks: Mapping[str, Mark]) -> Figure:
     statistic, estimate = measure.statistic, measure.estimate
     edges, weight = measure.histogram.edges, measure.histogram.weight
     compared = estimate.comparisons
-    top = style.legend_height(len(compared) + 1, 2) if compared else 0.1
-    figure = Figure((3.5, 2.0 + top))
-    axes = style.add_axes(figure, 0.55, 0.55, 2.75, 1.45)
+    shown = [marks[comparison.reference] for comparison in compared]
+    entries: list[tuple[Artist, str]] = [
+        (Patch(color=style.MID), "sampled plans"),
+        *((Line2D([], [], color=m.colour, ls=m.dashes, marker=m.marker, ms=4), m.name) for m in shown),
+    ]
+    title = style.label(statistic.title, 48)
+    bottom = 0.42 + 0.13 * title.count("\n")
+    figure = style.new_figure(3.5, bottom + 1.45, entries if compared else ())
+    axes = style.add_axes(figure, 0.55, bottom, 2.75, 1.45)
     heights = np.array([np.zeros_like(weight), weight])
     _add_boxes(axes, (edges[1:] + edges[:-1]) / 2, 0.46 * np.diff(edges), heights, style.MID)
-    entries: list[tuple[Artist, str]] = [(Patch(color=style.MID), "sampled plans")]
-    for comparison in compared:
-        mark = marks[comparison.reference]
-        line = axes.axvline(comparison.value, color=mark.colour, linestyle=mark.dashes)
+    for place, (comparison, mark) in enumerate(zip(compared, shown, strict=True)):
+        # Each is shorter than the last, so that plans of one value do not hide each other.
+        top = 1 - place * min(0.08, 0.5 / len(shown))
+        line = axes.axvline(comparison.value, 0, top, color=mark.colour, linestyle=mark.dashes)
         line.set(marker=mark.marker, markevery=[1], markersize=4, linewidth=1.3, clip_on=False)
-        key = Line2D([], [], color=mark.colour, linestyle=mark.dashes, marker=mark.marker, ms=4)
-        entries.append((key, mark.name))
-    if compared:
-        style.add_legend(figure, entries, 2)
     reach = [edges[0], edges[-1], *(c.value for c in compared if np.isfinite(c.value))]
     axes.set_xlim(_padded(min(reach), max(reach)))
     axes.set_ylim(0, 1.06 * weight.max())
     style.set_scale(axes.xaxis, statistic.scale)
     style.set_scale(axes.yaxis, "share", 4)
     axes.grid(axis="y")
-    axes.set_xlabel(style.label(statistic.title, 48))
+    axes.set_xlabel(title)
     axes.set_ylabel("Share of plans")
     return figure
 
@@ -94,11 +98,11 @@ def ranked_boxes(
         *((Line2D([], [], color=m.colour, marker=m.marker, ls="", ms=4), m.name) for m in shown),
     ]
     lower = 1.75 if len(ranks) > MANY_DISTRICTS else 0.0
-    figure = Figure((7.0, 2.5 + lower + style.legend_height(len(entries), 5)))
-    style.add_legend(figure, entries, 5)
-    panels = [style.add_axes(figure, 0.85, 0.45 + lower, 6.0, 2.05)]
+    width, height = (7.0, 2.05) if len(ranks) > _FEW_DISTRICTS else (3.5, 1.55)
+    figure = style.new_figure(width, 0.45 + lower + height, entries)
+    panels = [style.add_axes(figure, 0.75, 0.45 + lower, width - 0.85, height)]
     _draw_ranks(panels[0], x, estimates, shown, centred=False)
-    panels[0].set_ylabel(style.label(statistic.title, 34))
+    panels[0].set_ylabel(style.label(statistic.title, int(16 * height)))
     low, high = panels[0].get_ylim()
     if (
         statistic.topic in ("elections", "groups")
@@ -107,13 +111,13 @@ def ranked_boxes(
     ):
         panels[0].axhline(0.5, color=style.INK, linewidth=0.6, linestyle="--", zorder=0.9)
     if lower:
-        panels.append(style.add_axes(figure, 0.85, 0.45, 6.0, lower - 0.3))
+        panels.append(style.add_axes(figure, 0.75, 0.45, width - 0.85, lower - 0.3))
         _draw_ranks(panels[1], x, estimates, shown, centred=True)
         panels[1].set_ylabel("Less the median")
     for axes in panels:
         style.set_scale(axes.yaxis, statistic.scale)
         style.set_scale(axes.xaxis, "count", 18 if len(ranks) <= 18 else 11)
-    panels[-1].set_xlabel("Districts of each plan, ranked from lowest to highest")
+    panels[-1].set_xlabel("Districts of each plan, from lowest to highest")
     return figure
 
 
@@ -126,7 +130,7 @@ def _draw_ranks(
     origin = levels[3].copy() if centred else np.zeros(len(x))
     levels -= origin
     crowded = len(x) > MANY_DISTRICTS
-    half = 0.5 if crowded else min(0.36, 0.045 * len(x))
+    half = 0.5 if crowded else 0.33
     for ends in ([0, 1], [5, 6]):
         _add_strokes(axes, np.array([x, x]), levels[ends], style.GREY, 0.25 if crowded else 0.7)
     _add_boxes(axes, x, half, levels[[1, 5]], style.LIGHT)
@@ -135,11 +139,12 @@ def _draw_ranks(
         axes, np.array([x - half, x + half]), levels[[3, 3]], style.DARK, 0.9 if crowded else 1.3
     )
     reach = [levels.ravel()]
-    for mark in marks:
+    for place, mark in enumerate(marks):
         values = [{c.reference: c.value for c in e.comparisons}.get(mark.name) for e in estimates]
         y = np.array(values, dtype=np.float64) - origin
         size = 2.0 if crowded else 3.8 if len(x) > 20 else 5.0
-        axes.plot(x, y, mark.marker, color=mark.colour, ms=size, mec="white", mew=size / 12)
+        aside = half * ((2 * place + 1) / len(marks) - 1)
+        axes.plot(x + aside, y, mark.marker, color=mark.colour, ms=size, mec="white", mew=size / 12)
         reach.append(y)
     finite = np.ma.masked_invalid(np.concatenate(reach)).compressed()
     if len(finite):

@@ -16,6 +16,7 @@ from gsmc_cli.report.wording import Row, run_noun
 
 FOLDER = "figures"
 _MOST_EXAMPLES = 4
+_HARD_PIXELS = b"image-rendering:crisp-edges;image-rendering:pixelated"
 
 
 @dataclass(frozen=True)
@@ -46,14 +47,16 @@ class Gallery:
             copy += 1
             name = f"{stem}-{copy}"
         self.names.add(name)
-        svg = io.BytesIO()
+        drawn = io.BytesIO()
         # Without dates, the same ensemble gives the same files.
-        figure.savefig(svg, format="svg", metadata={"Date": None})
+        figure.savefig(drawn, format="svg", metadata={"Date": None})
+        # Matplotlib asks for a map's pixels as hard squares, which loses thin lines on a screen.
+        svg = drawn.getvalue().replace(_HARD_PIXELS, b"")
         with storing(self.folder):
             self.folder.mkdir(parents=True, exist_ok=True)
-            (self.folder / f"{name}.svg").write_bytes(svg.getvalue())
+            (self.folder / f"{name}.svg").write_bytes(svg)
             figure.savefig(self.folder / f"{name}.pdf", metadata={"CreationDate": None})
-        source = "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
+        source = "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
         return Picture(name, title, caption, source, wide=figure.get_figwidth() > 3.6)
 
 

@@ -12,7 +12,7 @@ from markupsafe import Markup
 from gsmc_cli.analysis.results import RHAT_LIMIT, Diagnosis, Parameter
 from gsmc_cli.ensemble.files import whole_file
 from gsmc_cli.ensemble.folder import Ensemble
-from gsmc_cli.findings import counted, listing
+from gsmc_cli.findings import counted
 from gsmc_cli.report import tables, wording
 from gsmc_cli.report.gallery import FOLDER, draw_gallery
 from gsmc_cli.text import printable
@@ -74,7 +74,6 @@ def _template() -> jinja2.Template:
         wording=wording,
         tables=tables,
         counted=counted,
-        listing=listing,
         small_step=_small_step,
         isnan=math.isnan,
         RHAT_LIMIT=RHAT_LIMIT,

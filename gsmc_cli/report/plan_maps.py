@@ -109,15 +109,17 @@ def _colour_districts(assignment: Ints, edges: Ints) -> NDArray[np.uint8]:
 
 def _label_places(districts: Ints) -> dict[int, tuple[float, float]]:
     """The point deepest inside each district that has room for a label, as shares of the image."""
-    from scipy.ndimage import distance_transform_edt
+    from scipy.ndimage import distance_transform_edt, uniform_filter
 
     coarse = np.pad(districts[::8, ::8], 1)
     depth = distance_transform_edt(~_borders(coarse, 2))
+    # Among points about as deep, this prefers the one with the most room around it.
+    depth += 0.2 * uniform_filter(depth, 40, mode="constant")
     places = {}
     for district in np.unique(coarse[coarse > 0]).tolist():
         inside = np.where(coarse == district, depth, 0)
         row, column = np.unravel_index(inside.argmax(), inside.shape)
-        if inside[row, column] >= 2:
+        if inside[row, column] >= 4:
             places[district] = (
                 8 * float(column - 1) / districts.shape[1],
                 8 * float(row - 1) / districts.shape[0],

@@ -98,7 +98,7 @@ def add_axes(figure: Figure, left: float, bottom: float, width: float, height: f
     return figure.add_axes((left / across, bottom / up, width / across, height / up))
 
 
-def set_scale(axis: Axis, scale: Scale, ticks: int = 5) -> None:
+def set_scale(axis: Axis, scale: Scale, ticks: int = 6) -> None:
     factor, unit = (100, "%") if scale == "share" else (1, "")
     whole = scale == "count"
     axis.set_major_locator(MaxNLocator(ticks, integer=whole, steps=[1, 2, 5, 10], min_n_ticks=1))
@@ -107,22 +107,29 @@ def set_scale(axis: Axis, scale: Scale, ticks: int = 5) -> None:
     )
 
 
-def add_legend(figure: Figure, entries: Sequence[tuple[Artist, str]], columns: int) -> None:
-    """Along the top of the figure."""
+def new_figure(width: float, height: float, entries: Sequence[tuple[Artist, str]]) -> Figure:
+    """A figure of that size in inches, and above it a legend in as few rows as fit."""
+    if not entries:
+        return Figure((width, height + 0.1))
+    names = [label(name, 24, 1) for _, name in entries]
+    widths = [0.42 + 0.062 * len(name) for name in names]
+    rows = next(
+        rows
+        for rows in range(1, len(names) + 1)
+        if sum(max(widths[i : i + rows]) for i in range(0, len(names), rows)) <= width
+    )
+    figure = Figure((width, height + 0.1 + 0.17 * rows))
     legend = figure.legend(
         [handle for handle, _ in entries],
         ["name"] * len(entries),
         loc="upper center",
-        ncols=columns,
+        ncols=-(-len(names) // rows),
         borderaxespad=0.1,
         columnspacing=1.2,
+        handlelength=1.8,
         handletextpad=0.5,
     )
     # Set afterwards, since Matplotlib drops a label that starts with an underscore.
-    for text, (_, name) in zip(legend.get_texts(), entries, strict=True):
-        text.set_text(label(name, 24, 1))
-
-
-def legend_height(entries: int, columns: int) -> float:
-    """In inches."""
-    return 0.1 + 0.17 * -(-entries // columns)
+    for text, name in zip(legend.get_texts(), names, strict=True):
+        text.set_text(name)
+    return figure

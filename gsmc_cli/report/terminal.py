@@ -10,7 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from gsmc_cli.analysis.results import RHAT_LIMIT, Diagnosis, Reference
-from gsmc_cli.findings import counted, listing
+from gsmc_cli.findings import counted
 from gsmc_cli.report import tables, wording
 from gsmc_cli.report.wording import fixed
 from gsmc_cli.text import printable
@@ -113,8 +113,6 @@ def _print_verdict(diagnosis: Diagnosis, console: Console) -> None:
             lines.append(f"Audit: {counted(check.failures, 'plan')} broke the rule: {check.title}.")
             lines.extend(f"  {example}" for example in check.examples)
     lines.extend(audit.bad_files)
-    if diagnosis.missing_runs:
-        lines.append(f"Not finished: run {listing(map(str, diagnosis.missing_runs))}.")
     colour = _COLOURS[wording.standing(diagnosis)]
     headline = _text(verdict.headline, f"bold {colour}")
     body = Text("\n").join([headline, *map(_text, lines)])

@@ -46,7 +46,7 @@ def rate(share: float) -> str:
 
 
 def with_error(text: str, error: float, decimals: int) -> str:
-    return f"{text} ± {fixed(error, decimals)}" if math.isfinite(error) else text
+    return f"{text} ± {fixed(error, decimals)}" if 1e-12 < error < math.inf else text
 
 
 def p_value(comparison: Comparison) -> str:
@@ -99,6 +99,9 @@ class Row:
         """A mean, or a change in one, with its standard error."""
         factor, unit = (100, "%") if self.statistic.scale == "share" else (1, "")
         decimals = self._decimals(factor) + self.varies
+        if 1e-12 < error < math.inf:
+            # Digits past the error's second are noise.
+            decimals = min(decimals, max(1 - math.floor(math.log10(factor * error)), 0))
         text = fixed(factor * value, decimals)
         if signed and round(factor * value, decimals) > 0:
             text = f"+{text}"

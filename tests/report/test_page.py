@@ -1,0 +1,141 @@
+import base64
+import io
+import re
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import pytest
+from rich.console import Console
+
+from gsmc_cli.analysis.diagnose import diagnose
+from gsmc_cli.report.page import write_report
+from gsmc_cli.report.terminal import print_diagnosis
+from tests.report.ensembles import diagnosed
+
+ANALYSIS = {"reference_plans": {"enacted": "enacted"}, "elections": {"governor": ["dem", "rep"]}}
+
+
+class Report(HTMLParser):
+    """What a diagnosis looks like on the page, in its figures and in the terminal."""
+
+    def __init__(self, diagnosis, ensemble):
+        super().__init__()
+        self.folder = ensemble.path / "report"
+        self.tags, self.links, self.images, self._text = set(), [], [], []
+        self.feed(write_report(diagnosis, ensemble, self.folder).read_text("utf-8"))
+        self.text = " ".join("".join(self._text).split())
+        self.figures = {file.stem for file in self.folder.glob("figures/*.pdf")}
+        console = Console(file=io.StringIO(), width=200)
+        print_diagnosis(diagnosis, console)
+        self.terminal = console.file.getvalue()
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        found = dict(attributes)
+        self.links += [found["href"]] if "href" in found else []
+        if "src" in found:
+            svg = base64.b64decode(found["src"].removeprefix("data:image/svg+xml;base64,"))
+            self.images.append(ElementTree.fromstring(svg))
+
+    def handle_data(self, data):
+        self._text.append(data)
+
+
+@pytest.fixture(scope="module")
+def full(tmp_path_factory):
+    return Report(*diagnosed(tmp_path_factory.mktemp("full"), analysis=ANALYSIS))
+
+
+def test_the_page_stands_alone(full):
+    assert not full.tags & {"script", "link", "iframe"}
+    files = [link for link in full.links if not link.startswith("#")]
+    assert len(files) == 2 * len(full.images) == 2 * len(full.figures)
+    assert all((full.folder / file).is_file() for file in files)
+    assert {"map-enacted", "plans-cut-edges", "districts-polsby-popper", "rhat"} <= full.figures
+    assert (full.folder / "figures" / "steps.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_plain_words_come_first(full):
+    order = ["Converged", "Where the plan “enacted” falls", "The rules that", "R-hat measures"]
+    places = [full.text.index(words) for words in order]
+    assert places == sorted(places)
+    # The enacted plan's districts have 24 units, give or take 8, and sampled ones at most 4.
+    assert re.search(
+        r"deviation: 33\.3%, against a typical \S+ No sampled plan is as high", full.text
+    )
+    assert re.search(r"Largest population deviation \* +33\.3% +100\.0.* beyond all", full.terminal)
+    assert "provisional" not in full.text
+    assert not re.search(r"\bnan\b", full.text + full.terminal)
+
+
+def test_users_text_stays_text(tmp_path):
+    names = ["<script>alert(1)</script>", r"_$\x^$ [/red] {{7*7}}", "../../Ōta 区\x1b[2J"]
+    analysis = {
+        "reference_plans": dict(zip(names, ["enacted", "halves", "enacted"], strict=True)),
+        "groups": {name: {"count": "dem", "total": "rep"} for name in ("$a$", "$A$")},
+    }
+    report = Report(*diagnosed(tmp_path / "<i>", analysis=analysis))
+    shown = [name.replace("\x1b", r"\x1b") for name in names]
+    drawn = {text for image in report.images for text in image.itertext()}
+    assert not report.tags & {"script", "b"}
+    assert all(name in report.text and name in report.terminal for name in shown)
+    assert {shown[1], shown[2], r"$\east$", "Group share ($a$)", "Group share ($A$)"} <= drawn
+    assert "\x1b" not in report.terminal + report.text
+    assert len(list(tmp_path.rglob("*.svg"))) == len(report.figures) == len(report.images)
+
+
+@pytest.mark.parametrize(
+    ("options", "words", "figure_left_out"),
+    [
+        ({"runs": 1}, "there is only one", "rhat"),
+        ({"districts": 1}, "never varies", "steps"),
+        ({"plans": 1}, "Convergence unknown", "rhat"),
+        ({"kind": "chain"}, "Independent chains", "map-run-1-draw-1"),
+    ],
+)
+def test_unusual_ensembles(tmp_path, options, words, figure_left_out):
+    report = Report(*diagnosed(tmp_path, shapes=False, **options))
+    assert words in report.text
+    assert "No plan was given for comparison" in report.text
+    assert figure_left_out not in report.figures
+    assert "#maps" not in report.links
+    assert not re.search(r"\b(nan|inf)\b", report.text + report.terminal)
+
+
+def test_a_failed_audit_is_told_with_its_plans_and_files(tmp_path):
+    def detach_a_corner(run, assignment):
+        assignment[4, 0] = 3
+
+    analysis = {"reference_plans": {"enacted": "enacted"}}
+    _, ensemble = diagnosed(tmp_path, shapes=False, runs=3, edit=detach_a_corner, analysis=analysis)
+    ensemble.layout.plans(3).write_bytes(b"cut off")
+    report = Report(diagnose(ensemble), ensemble)
+    for text in (report.text, report.terminal):
+        assert "Audit failed" in text
+        assert "draw 5" in text
+        assert "run-0003.parquet" in text
+    assert "fails in 2 plans" in report.text
+    assert "provisional" in report.text
+
+
+def test_runs_that_disagree_get_a_line_to_paste(tmp_path):
+    def starve(run, assignment):
+        assignment[:] = assignment[0]
+
+    diagnosis, ensemble = diagnosed(tmp_path, shapes=False, edit=starve)
+    report = Report(diagnosis, ensemble)
+    assert "Not converged" in report.text
+    assert "infinite" in report.terminal
+    narrow = Console(file=io.StringIO(), width=40)
+    print_diagnosis(diagnosis, narrow)
+    assert narrow.file.getvalue().splitlines()[-1].strip() == diagnosis.verdict.next_step
+
+
+def test_an_earlier_report_leaves_no_figures_behind(tmp_path):
+    diagnosis, ensemble = diagnosed(tmp_path, districts=1, analysis=ANALYSIS)
+    assert "map-enacted" in Report(diagnosis, ensemble).figures
+    (ensemble.path / "report" / "figures" / "mine.pdf").touch()
+    without = ensemble.spec.analysis.model_copy(update={"reference_plans": {}})
+    figures = Report(diagnose(ensemble, without), ensemble).figures
+    assert "map-enacted" not in figures
+    assert "mine" in figures
