@@ -66,7 +66,7 @@ def export(
         typer.Option(
             "--match",
             metavar="PLAN",
-            help="Number districts as this reference plan, or column of the map, does.",
+            help="Number districts as this plan does: a reference plan, a column or a file.",
         ),
     ] = None,
     columns: Annotated[

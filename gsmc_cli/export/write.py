@@ -1,8 +1,13 @@
 """An export from start to finish: choose the plans, renumber them, and write them."""
 
+import os
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import BinaryIO
 
+import numpy as np
+
+from gsmc_cli.arrays import Ints
 from gsmc_cli.ensemble.folder import Ensemble
 from gsmc_cli.errors import InputError
 from gsmc_cli.export import selection, sheets, streams
@@ -51,14 +56,7 @@ def _renumber(
 ) -> Iterator[Plan]:
     from gsmc_cli.export.numbering import Numbering
 
-    references = ensemble.spec.analysis.reference_plans
-    if name not in references and not ensemble.map.has_column(name):
-        known = [*references, *map(str, ensemble.map.units.columns)]
-        raise InputError(
-            f"--match: {quoted(name)} is neither a plan in `analysis.reference_plans` nor a column "
-            f"of the map. {suggestion(name, known, 'names')}"
-        )
-    codes, labels = ensemble.map.plan(references.get(name, name))
+    codes, labels = _reference(ensemble, name, findings)
     if not 0 < len(labels) <= 10 * ensemble.spec.districts:
         raise InputError(
             f"--match: {quoted(name)} has {len(labels):,} districts and the sampled plans have "
@@ -69,6 +67,26 @@ def _renumber(
         pairs = (f"{quoted(label)} is {n}" for n, label in enumerate(numbering.labels, 1))
         findings.warn(f"the districts of {name} are numbered in order: {listing(pairs)}.")
     return map(numbering.apply, plans)
+
+
+def _reference(ensemble: Ensemble, name: str, findings: Findings) -> tuple[Ints, list[str]]:
+    references, map = ensemble.spec.analysis.reference_plans, ensemble.map
+    if name in references or map.has_column(name):
+        return map.plan(references.get(name, name))
+    if not os.path.exists(name):
+        known = [*references, *(str(column) for column in map.units.columns)]
+        raise InputError(
+            f"--match: {quoted(name)} is not a plan in `analysis.reference_plans`, a column of the "
+            f"map, or a file. {suggestion(name, known, 'names')}"
+        )
+
+    from gsmc_cli.maps.joins import unmatched
+    from gsmc_cli.maps.plans import read_plan
+
+    districts, foreign = read_plan(name, map.ids)
+    codes, labels = replace(map, units=map.units.assign(plan=districts)).labels("plan")
+    findings.warn(*unmatched(name, map, np.flatnonzero(codes < 0), foreign))
+    return codes, labels
 
 
 def _write_plan(

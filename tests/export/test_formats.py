@@ -121,6 +121,13 @@ def test_matching_renumbers_without_changing_a_plan(ensemble, export):
     ]
 
 
+def test_matching_a_plan_that_was_exported(ensemble, export, tmp_path):
+    file = tmp_path / "plan.csv"
+    export(ensemble, "--draw", 2, "--match", "enacted", "-o", file)
+    assert export(ensemble, "--draw", 2, "--match", file).stdout == file.read_text()
+    assert export(ensemble, "--draw", 2).stdout != file.read_text()
+
+
 def test_matching_a_plan_of_other_labels_and_another_size(ensemble, export):
     result = export(ensemble, "-f", "jsonl", "--draw", 1, "--match", "lettered")
     assert lines(result)[0]["assignment"] == [2, 1, 3, 2, 1, 3]
