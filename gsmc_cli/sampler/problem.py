@@ -42,6 +42,8 @@ class Problem:
         self.unit_node: Ints = layout.node[group]
         node[part.units] = self.unit_node
 
+        # K, or None to tune it. The spaces that store trees keep every one with a balanced cut.
+        self.k = 0.0 if settings.space != "graph" else None if settings.k == "auto" else settings.k
         self.rules = _rules(target, part, settings)
         self.custom = custom_functions(target, part)
         self.terms = build_terms(

@@ -32,7 +32,8 @@ def move(
     moves = Moves(
         particles=particles,
         key=random_key(rng),
-        k=0 if problem.settings.k == "auto" else problem.settings.k,
+        # Left to itself, a move does best to keep the first tree that it can cut.
+        k=problem.k or 0.0,
         draws=draws,
         chained=chained,
         strengths=problem.strengths(particles.regions),

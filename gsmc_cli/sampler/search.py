@@ -117,7 +117,7 @@ def _stall_message(workers: Workers, regions: int, tries: int, found: int, ruled
     remedies.append("widen `population.tolerance` or `population.bounds`")
     if part.hierarchy_columns:
         remedies.append("drop a level of `hierarchy`")
-    if workers.problem.settings.k != "auto":
+    if workers.problem.k:
         remedies.append("lower `sampler.k`")
     if regions > 1:
         remedies.append("raise `sampler.particles` or `sampler.mcmc_accepts`")

@@ -8,7 +8,7 @@ import numpy as np
 
 from gsmc_cli.arrays import Floats
 from gsmc_cli.core.plan import Particles, copy_rows
-from gsmc_cli.core.rules import GRAPH, LINKING_EDGE
+from gsmc_cli.core.rules import LINKING_EDGE
 from gsmc_cli.core.splits import Births, Splits, make_children
 from gsmc_cli.core.weights import TRUE, WITHOUT_RHO, WITHOUT_TERM
 from gsmc_cli.errors import StalledError
@@ -124,9 +124,7 @@ def _pilot_allotment(
     splits = find_splits(
         workers, parents, weights, min(_PILOT_SPLITS, parents.count + 3), pilot, rng, poll
     )
-    k = problem.settings.k if problem.rules.space == GRAPH else 0.0
-    if k == "auto":
-        k = _K_OVER_MEAN_MASS * float(splits.mass.mean())
+    k = _K_OVER_MEAN_MASS * float(splits.mass.mean()) if problem.k is None else problem.k
     kept = splits.mass / np.maximum(k, splits.mass)
     return Allotment(k, rate=float(kept.sum() / (splits.number[-1] + 1)))
 
