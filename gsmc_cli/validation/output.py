@@ -106,7 +106,7 @@ def _table(result: CaseResult) -> Table:
             settings.schedule,
             accepts if isinstance(accepts, str) else f"{accepts:g}",
             "{:.3f} ± {:.3f}".format(*trial.mean_cut_edges),
-            "{:.3f} ± {:.3f}".format(trial.ess, *trial.log_z),
+            "{:.3f} ± {:.3f}".format(*trial.log_z),
             f"{trial.comparison.p_value:.2g}",
             Text("pass", "green") if passed else Text("FAIL", "bold red"),
         )

@@ -56,11 +56,16 @@ def test_the_sampler_passes_and_the_files_are_written(spec, tmp_path):
         assert (folder / f"{spec.stem}-{figure}.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_the_table_shows_a_name_as_text(spec):
+def test_the_table_agrees_with_the_json_and_shows_a_name_as_text(spec):
     result = run(spec)
     assert result.exit_code == 0, result.output
     assert "[b]$small$: 103 plans" in result.stdout
     assert "PASSED" in result.stdout
+    (case,) = json.loads(run(spec, "--json", "--threads", 3).stdout)["cases"]
+    (sampler,) = case["samplers"]
+    for field in ("log_z", "mean_cut_edges"):
+        assert f"{case[field]:.3f}" in result.stdout
+        assert f"{sampler[field]:.3f} ± {sampler[field + '_se']:.3f}" in result.stdout
 
 
 @pytest.mark.parametrize("listed", [True, False])
