@@ -163,7 +163,7 @@ class PartView:
     def _variation_of_information(self, plan: PlanSource) -> Floats:
         """Σⱼ pᵢⱼ log(pᵢ qⱼ / pᵢⱼ²) for district i, over the other plan's districts j."""
         people = np.where(self.visible, self.target.balance.population, 0)
-        # Units that the other plan leaves blank count as one more district of it.
+        # A blank, which only units out of sight may have, becomes label 0.
         labels = self.map.plan(plan)[0] + 1
         theirs = np.bincount(labels, weights=people)
         scores = self._sum(people)
