@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from gsmc_cli.analysis.results import RHAT_LIMIT, Diagnosis
 from gsmc_cli.arrays import Floats
 from gsmc_cli.report import style
+from gsmc_cli.report.frame import add_axes, add_frame, ticks
 from gsmc_cli.report.wording import TOPICS
 
 _TICKS = np.array([1, 1.01, 1.02, RHAT_LIMIT, 1.1, 1.2, 1.5, 2, 3, 5])
@@ -44,21 +45,21 @@ def rhat_strips(diagnosis: Diagnosis) -> Figure | None:
     )
     height = 0.27 * len(known) + 0.1
     figure = Figure((7.0, height + 0.7))
-    axes = style.add_axes(figure, 2.75, 0.45, 4.05, height)
+    axes = add_axes(figure, 2.75, 0.45, 4.05, height)
     high = rhats > RHAT_LIMIT
     x = _stretched(rhats)
     axes.plot(x[~high], y[~high], "o", color=style.DARK, ms=3, alpha=0.65, mew=0)
     axes.plot(x[high], y[high], "x", color=style.ALERT, ms=3.5, mew=0.9)
-    ticks = _TICKS[: max(5, int(np.searchsorted(_TICKS, rhats.max())) + 1)]
-    places = _stretched(ticks)
-    axes.set_xticks(places, [f"{tick:g}" + "+" * (i == 9) for i, tick in enumerate(ticks)])
+    shown = _TICKS[: max(5, int(np.searchsorted(_TICKS, rhats.max())) + 1)]
+    places = _stretched(shown).tolist()
     axes.set_xlim(-0.03 * places[-1], 1.03 * places[-1])
-    axes.axvline(places[3], color=style.INK, linewidth=0.8, linestyle="--")
-    axes.text(places[3], -0.65, "limit", ha="center", va="bottom")
-    axes.set_yticks(range(len(known)), [style.label(name, 46) for name in known], fontsize=7.5)
     axes.set_ylim(len(known) - 0.4, -0.6)
-    axes.grid(axis="y")
-    axes.set_xlabel("R-hat")
+    limit = float(_stretched(np.array(RHAT_LIMIT)))
+    axes.axvline(limit, color=style.INK, linewidth=0.8, linestyle="--")
+    axes.text(limit, -0.65, "limit", ha="center", va="bottom")
+    labels = (f"{tick:g}" + "+" * int(tick == _TICKS[-1]) for tick in shown)
+    names = {float(row): style.label(name, 44) for row, name in enumerate(known)}
+    add_frame(axes, dict(zip(places, labels, strict=True)), names, "R-hat")
     return figure
 
 
@@ -85,7 +86,7 @@ def step_lines(diagnosis: Diagnosis) -> Figure | None:
     marker = "o" if len(steps) <= 30 else ""
     for place, (name, ys) in enumerate(series.items()):
         bottom = 0.42 + 1.7 * (rows - 1 - place // 2)
-        axes = style.add_axes(figure, 0.55 + 3.5 * (place % 2), bottom, 2.8, 1.12)
+        axes = add_axes(figure, 0.55 + 3.5 * (place % 2), bottom, 2.8, 1.12)
         axes.plot(x, ys, color=style.DARK, linewidth=1.2, marker=marker, ms=3)
         if name == "Effective sample size" and len(diagnosis.runs) > 1:
             least = [step.least_ess_share for step in steps]
@@ -94,9 +95,8 @@ def step_lines(diagnosis: Diagnosis) -> Figure | None:
         else:
             axes.set_title(name)
         axes.set_ylim(0, 1.08 * np.nanmax(ys))
-        style.set_scale(axes.xaxis, "count")
-        style.set_scale(axes.yaxis, "number" if name == moves else "share", 4)
-        axes.grid(axis="y")
-        if place >= len(series) - 2:
-            axes.set_xlabel("Step")
+        axes.set_xlim(1 - 0.04 * len(x), 1.04 * len(x))
+        up = ticks(axes.get_ylim(), "number" if name == moves else "share", 5)
+        below = "Step" if place >= len(series) - 2 else ""
+        add_frame(axes, ticks((1, len(x)), "count"), up, below)
     return figure

@@ -13,6 +13,7 @@ from matplotlib.path import Path
 from gsmc_cli.analysis.results import DistrictStatistic, Estimate, PlanStatistic
 from gsmc_cli.arrays import Floats
 from gsmc_cli.report import style
+from gsmc_cli.report.frame import add_axes, add_frame, ticks
 from gsmc_cli.report.style import Mark
 
 # With more districts than this, boxes on one scale are too short to read.
@@ -48,12 +49,15 @@ def histogram(measure: PlanStatistic, marks: Mapping[str, Mark]) -> Figure:
     shown = [marks[comparison.reference] for comparison in compared]
     entries: list[tuple[Artist, str]] = [
         (Patch(color=style.MID), "sampled plans"),
-        *((Line2D([], [], color=m.colour, ls=m.dashes, marker=m.marker, ms=4), m.name) for m in shown),
+        *(
+            (Line2D([], [], color=m.colour, ls=m.dashes, marker=m.marker, ms=4), m.name)
+            for m in shown
+        ),
     ]
     title = style.label(statistic.title, 48)
     bottom = 0.42 + 0.13 * title.count("\n")
     figure = style.new_figure(3.5, bottom + 1.45, entries if compared else ())
-    axes = style.add_axes(figure, 0.55, bottom, 2.75, 1.45)
+    axes = add_axes(figure, 0.6, bottom, 2.7, 1.45)
     heights = np.array([np.zeros_like(weight), weight])
     _add_boxes(axes, (edges[1:] + edges[:-1]) / 2, 0.46 * np.diff(edges), heights, style.MID)
     for place, (comparison, mark) in enumerate(zip(compared, shown, strict=True)):
@@ -64,11 +68,8 @@ def histogram(measure: PlanStatistic, marks: Mapping[str, Mark]) -> Figure:
     reach = [edges[0], edges[-1], *(c.value for c in compared if np.isfinite(c.value))]
     axes.set_xlim(_padded(min(reach), max(reach)))
     axes.set_ylim(0, 1.06 * weight.max())
-    style.set_scale(axes.xaxis, statistic.scale)
-    style.set_scale(axes.yaxis, "share", 4)
-    axes.grid(axis="y")
-    axes.set_xlabel(title)
-    axes.set_ylabel("Share of plans")
+    x, y = ticks(axes.get_xlim(), statistic.scale), ticks(axes.get_ylim(), "share", 5)
+    add_frame(axes, x, y, title, "Share of plans")
     return figure
 
 
@@ -100,9 +101,8 @@ def ranked_boxes(
     lower = 1.75 if len(ranks) > MANY_DISTRICTS else 0.0
     width, height = (7.0, 2.05) if len(ranks) > _FEW_DISTRICTS else (3.5, 1.55)
     figure = style.new_figure(width, 0.45 + lower + height, entries)
-    panels = [style.add_axes(figure, 0.75, 0.45 + lower, width - 0.85, height)]
+    panels = [add_axes(figure, 0.8, 0.45 + lower, width - 0.95, height)]
     _draw_ranks(panels[0], x, estimates, shown, centred=False)
-    panels[0].set_ylabel(style.label(statistic.title, int(16 * height)))
     low, high = panels[0].get_ylim()
     if (
         statistic.topic in ("elections", "groups")
@@ -111,13 +111,13 @@ def ranked_boxes(
     ):
         panels[0].axhline(0.5, color=style.INK, linewidth=0.6, linestyle="--", zorder=0.9)
     if lower:
-        panels.append(style.add_axes(figure, 0.75, 0.45, width - 0.85, lower - 0.3))
+        panels.append(add_axes(figure, 0.8, 0.45, width - 0.95, lower - 0.3))
         _draw_ranks(panels[1], x, estimates, shown, centred=True)
-        panels[1].set_ylabel("Less the median")
-    for axes in panels:
-        style.set_scale(axes.yaxis, statistic.scale)
-        style.set_scale(axes.xaxis, "count", 18 if len(ranks) <= 18 else 11)
-    panels[-1].set_xlabel("Districts of each plan, from lowest to highest")
+    titles = (style.label(statistic.title, int(16 * height)), "Less the median")
+    across = ticks((x[0], x[-1]), "count", 18 if len(ranks) <= 18 else 11)
+    for axes, title in zip(panels, titles, strict=False):
+        below = "Districts of each plan, from lowest to highest" if axes is panels[-1] else ""
+        add_frame(axes, across, ticks(axes.get_ylim(), statistic.scale), below, title)
     return figure
 
 
@@ -150,4 +150,3 @@ def _draw_ranks(
     if len(finite):
         axes.set_ylim(_padded(finite.min(), finite.max()))
     axes.set_xlim(x[0] - 0.6 - crowded, x[-1] + 0.6 + crowded)
-    axes.grid(axis="y")

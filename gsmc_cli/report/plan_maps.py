@@ -79,7 +79,7 @@ def _paint_units(map: Map, longest: int) -> NDArray[np.int32]:
     return np.asarray(image)
 
 
-def _borders(regions: Ints, width: int) -> Bools:
+def _borders(regions: Ints | Bools, width: int) -> Bools:
     """The pixels in a band of that width where two regions meet."""
     band: Bools = np.zeros(regions.shape, dtype=bool)
     band[1:] = regions[1:] != regions[:-1]
@@ -109,19 +109,21 @@ def _colour_districts(assignment: Ints, edges: Ints) -> NDArray[np.uint8]:
 
 def _label_places(districts: Ints) -> dict[int, tuple[float, float]]:
     """The point deepest inside each district that has room for a label, as shares of the image."""
-    from scipy.ndimage import distance_transform_edt, uniform_filter
-
     coarse = np.pad(districts[::8, ::8], 1)
-    depth = distance_transform_edt(~_borders(coarse, 2))
-    # Among points about as deep, this prefers the one with the most room around it.
-    depth += 0.2 * uniform_filter(depth, 40, mode="constant")
+    inside = (coarse > 0) & ~_borders(coarse, 2)
+    depth = np.zeros(coarse.shape)
+    while inside.any():
+        depth += inside
+        inside &= ~_borders(inside, 2)
     places = {}
-    for district in np.unique(coarse[coarse > 0]).tolist():
-        inside = np.where(coarse == district, depth, 0)
-        row, column = np.unravel_index(inside.argmax(), inside.shape)
-        if inside[row, column] >= 4:
-            places[district] = (
-                8 * float(column - 1) / districts.shape[1],
-                8 * float(row - 1) / districts.shape[0],
-            )
+    for district in np.unique(coarse[depth >= 3]).tolist():
+        rows, columns = np.nonzero(coarse == district)
+        # Among points about as deep, take the one nearest to the middle.
+        astray = np.hypot(rows - rows.mean(), columns - columns.mean())
+        best = np.argmax(depth[rows, columns] - 0.05 * astray)
+        height, width = districts.shape
+        places[district] = (
+            8 * float(columns[best] - 1) / width,
+            8 * float(rows[best] - 1) / height,
+        )
     return places

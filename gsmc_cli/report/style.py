@@ -9,17 +9,14 @@ from typing import Any
 
 import matplotlib as mpl
 from matplotlib.artist import Artist
-from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
 from matplotlib.typing import LineStyleType
 
-from gsmc_cli.analysis.results import Scale
 from gsmc_cli.text import printable
 
 INK = "#1f2933"
 GREY = "#6b7683"
+GRID = "#e6e9ed"
 LIGHT = "#c5d6e8"
 MID = "#7fa3c8"
 DARK = "#1f4e79"
@@ -30,23 +27,9 @@ _RC: dict[Any, Any] = {
     "text.parse_math": False,
     "font.size": 8,
     "text.color": INK,
-    "axes.labelcolor": INK,
-    "axes.edgecolor": GREY,
-    "axes.linewidth": 0.6,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.axisbelow": True,
     "axes.titlesize": 8.5,
     "axes.titlelocation": "left",
     "axes.titley": 1.0,
-    "grid.color": "#e6e9ed",
-    "grid.linewidth": 0.6,
-    "xtick.color": GREY,
-    "ytick.color": GREY,
-    "xtick.labelcolor": INK,
-    "ytick.labelcolor": INK,
-    "xtick.major.size": 2.5,
-    "ytick.major.size": 2.5,
     "legend.frameon": False,
     "legend.fontsize": 7.5,
     # Text stays text, so that a browser finds a font for any script.
@@ -90,21 +73,6 @@ def house_style() -> Iterator[None]:
 def label(text: str, width: int, lines: int = 2) -> str:
     """A user's text, wrapped and cut to fit."""
     return textwrap.fill(printable(text), width, max_lines=lines, placeholder="…")
-
-
-def add_axes(figure: Figure, left: float, bottom: float, width: float, height: float) -> Axes:
-    """Axes placed in inches. A layout engine would draw every figure twice more."""
-    across, up = figure.get_size_inches()
-    return figure.add_axes((left / across, bottom / up, width / across, height / up))
-
-
-def set_scale(axis: Axis, scale: Scale, ticks: int = 6) -> None:
-    factor, unit = (100, "%") if scale == "share" else (1, "")
-    whole = scale == "count"
-    axis.set_major_locator(MaxNLocator(ticks, integer=whole, steps=[1, 2, 5, 10], min_n_ticks=1))
-    axis.set_major_formatter(
-        FuncFormatter(lambda value, _: f"{round(factor * value, 10):z,.8g}{unit}".replace("-", "−"))
-    )
 
 
 def new_figure(width: float, height: float, entries: Sequence[tuple[Artist, str]]) -> Figure:

@@ -4,7 +4,7 @@ import pytest
 import shapely
 
 from gsmc_cli.maps.model import Map
-from gsmc_cli.report import distributions, style, wording
+from gsmc_cli.report import distributions, frame, style, wording
 from gsmc_cli.report.plan_maps import Canvas
 from tests.report.ensembles import diagnosed
 
@@ -60,6 +60,19 @@ def test_a_map_shows_enclaves_and_lakes_with_north_up():
     assert len({colour(2, 2), colour(4, 2), colour(6, 2), colour(4, 6)}) == 4
     labels = {text.get_text(): text.get_position() for text in figure.axes[0].texts}
     assert labels["1"] == pytest.approx((0.25, 0.75), abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("limits", "scale", "labels"),
+    [
+        ((-0.012, 0.004), "share", ["−1.0%", "−0.5%", "0.0%"]),
+        ((0.4, 2.6), "count", ["1", "2"]),
+        ((900, 3100), "count", ["1,000", "1,500", "2,000", "2,500", "3,000"]),
+        ((0.29, 0.51), "number", ["0.30", "0.35", "0.40", "0.45", "0.50"]),
+    ],
+)
+def test_ticks_are_labelled_with_their_values(limits, scale, labels):
+    assert list(frame.ticks(limits, scale).values()) == labels
 
 
 @pytest.mark.parametrize(
