@@ -1,11 +1,15 @@
 """What all sections of a spec share."""
 
 from collections.abc import Mapping
+from pathlib import PurePath
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict, model_validator
 
 from gsmc_cli.spec.values import as_typed
+
+# Keys whose text is a path, in whichever section they stand.
+PATH_KEYS = ("file", "edges", "add_edges", "remove_edges", "output", "function")
 
 
 class Section(BaseModel):
@@ -25,12 +29,15 @@ class Section(BaseModel):
         """A key with no value counts as left out; other values are read by their key's type."""
         if not isinstance(data, Mapping):
             return data
-        fields = cls.model_fields
-        return {
-            key: as_typed(value, fields[key].annotation) if key in fields else value
-            for key, value in data.items()
-            if value is not None or key not in fields
-        }
+        values = {}
+        for key, value in data.items():
+            if key not in cls.model_fields:
+                values[key] = value
+            elif key in PATH_KEYS and isinstance(value, str | PurePath):
+                values[key] = str(value)
+            elif value is not None:
+                values[key] = as_typed(value, cls.model_fields[key].annotation)
+        return values
 
 
 class PlanFile(Section):

@@ -7,11 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from gsmc_cli.findings import Findings, quoted
-from gsmc_cli.spec.base import Section
+from gsmc_cli.spec.base import PATH_KEYS, Section
 from gsmc_cli.spec.models import Spec
 
-# Keys whose text is a path, in whichever section they stand.
-_PATH_KEYS = ("file", "edges", "add_edges", "remove_edges", "output", "function")
 # URLs, and the prefixes by which GDAL reads over a network.
 _REMOTE = re.compile(r"[A-Za-z][\w+.-]+://|/+vsi\w+[/?]")
 
@@ -21,7 +19,7 @@ def change_paths(value: Any, change: Callable[[str, str], str]) -> Any:
     if isinstance(value, Section):
         changed = {
             key: change(key, item)
-            if key in _PATH_KEYS and isinstance(item, str)
+            if key in PATH_KEYS and isinstance(item, str)
             else change_paths(item, change)
             for key, item in value
         }

@@ -7,9 +7,10 @@ its key decides whether it is read as a number.
 import re
 from dataclasses import dataclass
 from decimal import Decimal
-from pathlib import PurePath
 from types import UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
+
+from gsmc_cli.text import composed
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,_ ]\d{3})+(\.\d+)?")
@@ -36,15 +37,18 @@ def alternatives(annotation: Any) -> list[Any]:
 def as_typed(value: Any, annotation: Any) -> Any:
     """`value` in the form that `annotation` asks for, or unchanged for validation to refuse."""
     kinds = alternatives(annotation)
-    if isinstance(value, str | PurePath) and str in kinds:
-        return str(value)
     if isinstance(value, str):
+        if str in kinds:
+            # In the form that the readers give to a map's names and labels.
+            return composed(value).strip()
         for choice in (c for k in kinds if get_origin(k) is Literal for c in get_args(k)):
             if choice == re.sub("[- ]", "_", value.strip().lower()):
                 return choice
         if float in kinds or int in kinds:
             return _number(value, whole=float not in kinds)
     for kind in kinds:
+        if get_origin(kind) is dict and isinstance(value, dict):
+            return {key: as_typed(each, get_args(kind)[1]) for key, each in value.items()}
         if get_origin(kind) is tuple:
             item, *rest = get_args(kind)
             if isinstance(value, list | tuple):

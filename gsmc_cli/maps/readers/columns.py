@@ -1,7 +1,6 @@
 """From each format's cells to a table of numbers, truth values and trimmed text."""
 
 import json
-import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
@@ -12,6 +11,7 @@ import pyarrow.compute as pc
 
 from gsmc_cli.maps.readers.files import File
 from gsmc_cli.maps.readers.numbers import spell, to_series
+from gsmc_cli.text import composed
 
 # A state's 700,000 census blocks with 1,000 columns.
 MOST_CELLS = 700_000_000
@@ -30,7 +30,7 @@ def frame(names: Sequence[str], columns: Sequence[pa.Array], rows: int) -> pd.Da
     """Columns that share a name and differ are numbered, so that none is taken for another."""
     kept: list[tuple[str, pa.Array]] = []
     for place, (name, column) in enumerate(zip(names, columns, strict=True), 1):
-        name, column = " ".join(_look_alike(name).strip(_PADDING).split()), _plain(column)
+        name, column = " ".join(composed(name).strip(_PADDING).split()), _plain(column)
         if column is None or (not name and column.null_count == rows):
             continue
         if not any(name == earlier and column.equals(same) for earlier, same in kept):
@@ -63,13 +63,9 @@ def _plain(column: pa.Array) -> pa.Array | None:
     text = pc.utf8_trim(column.cast(pa.large_string()), _PADDING)
     if not pc.all(pc.string_is_ascii(text), min_count=0).as_py():
         # Labels that look the same are the same.
-        cells = [cell and _look_alike(cell) for cell in text.to_pylist()]
+        cells = [cell and composed(cell) for cell in text.to_pylist()]
         text = pa.array(cells, pa.large_string())
     return pc.if_else(pc.equal(text, ""), None, text)
-
-
-def _look_alike(text: str) -> str:
-    return unicodedata.normalize("NFC", text).replace("\xa0", " ")
 
 
 def from_arrow(table: pa.Table) -> pd.DataFrame:
