@@ -1,6 +1,7 @@
 """`gsmc check`: every fault of a spec and its map, without sampling."""
 
 import json
+import sys
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -134,7 +135,10 @@ def _print(result: dict[str, Any]) -> None:
     if result["plot"]:
         lines.append(f"The graph is drawn in {result['plot']}.")
     faults = [f"error: {fault}" for fault in result["errors"]] or ["No faults found."]
-    print(printable("\n\n".join(filter(None, ["\n".join(lines), *faults]))), flush=True)
+    text = printable("\n\n".join(filter(None, ["\n".join(lines), *faults])))
+    # A batch job's locale may be plain ASCII.
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
 
 
 def _duration(seconds: float) -> str:

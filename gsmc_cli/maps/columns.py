@@ -1,10 +1,16 @@
 """Finding a table's column by the name that a user typed, and reading it as text."""
 
+import re
+import unicodedata
+
 import pandas as pd
 
 from gsmc_cli.errors import InputError
 from gsmc_cli.findings import quoted, suggestion
 from gsmc_cli.maps.readers.numbers import as_text
+
+# How R, pandas, spreadsheets and the Census Bureau write that a unit has no district.
+_UNASSIGNED = re.compile(r"|n/?a|nan|null|none|<na>|#.*|zz+", re.IGNORECASE)
 
 
 def matching_columns(table: pd.DataFrame, name: str) -> list[str]:
@@ -34,6 +40,16 @@ def make_room(table: pd.DataFrame, name: str) -> pd.DataFrame:
     while moved in table.columns:
         moved += "_"
     return table.rename(columns={name: moved})
+
+
+def district_labels(values: pd.Series) -> pd.Series:
+    """A plan's labels as text. Among numbered districts, `NA` and its kin are blanks."""
+    text = text_of(values)
+    plain = {label: unicodedata.normalize("NFKC", label) for label in text.unique()}
+    numbers = {label: n for label, n in plain.items() if not _UNASSIGNED.fullmatch(label)}
+    if not all(re.fullmatch(r"\d+(\.0+)?", number) for number in numbers.values()):
+        return text
+    return text.map({label: numbers.get(label, "").partition(".")[0] for label in plain})
 
 
 def text_of(values: pd.Series) -> pd.Series:

@@ -9,7 +9,7 @@ import pandas as pd
 from gsmc_cli.arrays import Bools, Floats, Ints
 from gsmc_cli.errors import InputError
 from gsmc_cli.findings import counted, listing, quoted, suggestion
-from gsmc_cli.maps.columns import find_column, matching_columns, text_of
+from gsmc_cli.maps.columns import district_labels, find_column, matching_columns, text_of
 from gsmc_cli.maps.ids import mismatch_advice
 from gsmc_cli.maps.readers.numbers import parse_numbers
 from gsmc_cli.spec.base import PlanSource
@@ -78,17 +78,14 @@ class Map:
 
     def labels(self, column: str) -> tuple[Ints, list[str]]:
         """A column as codes from 0, with -1 for a blank, and the text of each code."""
-        text = text_of(self.units[find_column(self.units, column)])
-        codes, names = pd.factorize(text.mask(text == ""))
-        return codes, names.tolist()
+        return _coded(text_of(self.units[find_column(self.units, column)]))
 
     def plan(self, source: PlanSource) -> tuple[Ints, list[str]]:
-        """The `labels` of a plan that the spec names."""
-        if isinstance(source, str):
-            return self.labels(source)
-        if source.column not in self.units:
+        """The districts of a plan that the spec names, in the form of `labels`."""
+        if not isinstance(source, str) and source.column not in self.units:
             raise InputError(f"the plan in {source.file} has not been read.")
-        return self.labels(source.column)
+        column = source if isinstance(source, str) else source.column
+        return _coded(district_labels(self.units[find_column(self.units, column)]))
 
     def select(self, selection: Selection) -> Bools:
         """Whether each unit is selected. A value that no unit has is taken for a slip."""
@@ -102,3 +99,8 @@ class Map:
         ]:
             raise InputError(*faults)
         return np.isin(codes, [code_of[value] for value in selection.values])
+
+
+def _coded(text: pd.Series) -> tuple[Ints, list[str]]:
+    codes, names = pd.factorize(text.mask(text == ""))
+    return codes, names.tolist()

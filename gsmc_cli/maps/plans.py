@@ -8,7 +8,7 @@ import pandas as pd
 
 from gsmc_cli.errors import InputError
 from gsmc_cli.findings import counted, listing
-from gsmc_cli.maps.columns import text_of
+from gsmc_cli.maps.columns import district_labels, text_of
 from gsmc_cli.maps.joins import id_columns
 from gsmc_cli.maps.readers import ReadOptions
 from gsmc_cli.maps.readers.tables import read_table
@@ -23,7 +23,7 @@ def read_plan(
     table = read_table(path, options, id_columns=1, ids=ids)
     id_column, district_column = _columns(table, ids, str(path))
     plan = pd.DataFrame(
-        {"id": text_of(table[id_column]), "district": text_of(table[district_column])}
+        {"id": text_of(table[id_column]), "district": district_labels(table[district_column])}
     )
     plan = plan[plan["id"] != ""].drop_duplicates()
     if len(twice := plan["id"][plan["id"].duplicated()].unique()):
@@ -32,6 +32,8 @@ def read_plan(
             f"{listing(twice)}. Keep one row a unit."
         )
     districts = plan.set_index("id")["district"].reindex(ids, fill_value="")
+    if (districts == "").all():
+        raise InputError(f"`{district_column}` in {path} gives no unit a district.")
     return districts.tolist(), plan["id"][~plan["id"].isin(ids)].tolist()
 
 

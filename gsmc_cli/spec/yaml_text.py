@@ -1,7 +1,9 @@
 """YAML to plain mappings, lists and text, with the line of every key and limits on size."""
 
 import codecs
+import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,6 +20,10 @@ MAX_VALUES = 200_000
 KeyPath = tuple[str | int, ...]
 
 _NULLS = ("", "~", "null", "Null", "NULL")
+# A byte that is not UTF-8, as `surrogateescape` leaves it.
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+# Spaces that lay out YAML. Text copied from a page may have no-break spaces there.
+_LAYOUT_SPACES = re.compile("(^|(?<=[:,\r-]))[ \xa0]+", re.MULTILINE)
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -45,14 +51,13 @@ def decode(raw: bytes, name: str) -> str:
     marked = [encoding for mark, encoding in _BYTE_ORDER_MARKS if raw.startswith(mark)]
     if not marked and b"\0" in raw[:2]:
         marked = ["utf-16-be" if raw[0] == 0 else "utf-16-le"]
-    for encoding in marked[:1] or ["utf-8-sig", "cp1252"]:
-        try:
-            text = raw.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return text
-    raise InputError(f"{name} is not a text file. If it is a map, run `gsmc init` on it.")
+    text = "\0"
+    with suppress(UnicodeError):
+        text = raw.decode(marked[0] if marked else "utf-8-sig", "surrogateescape")
+        text = _STRAY_BYTE.sub(lambda byte: bytes([ord(byte[0]) % 256]).decode("cp1252"), text)
+    if "\0" in text or _STRAY_BYTE.search(text):
+        raise InputError(f"{name} is not a text file. If it is a map, run `gsmc init` on it.")
+    return _LAYOUT_SPACES.sub(lambda run: run[0].replace("\xa0", " "), text)
 
 
 def read_yaml(text: str, name: str) -> Document:

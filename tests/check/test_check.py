@@ -2,7 +2,9 @@ import json
 from pathlib import Path
 
 import pytest
+from typer.testing import CliRunner
 
+from gsmc_cli.cli.app import app
 from gsmc_cli.report.graph_plot import draw_graph
 from gsmc_cli.runner.pilot import extrapolate
 from gsmc_cli.spec.load import load_spec
@@ -63,6 +65,12 @@ def test_users_text_cannot_steer_the_terminal(gsmc):
     output = gsmc("check", "spec.yaml", status=2).output
     assert "[red]\\x1b[2J" in output
     assert "\x1b" not in output
+
+
+def test_a_terminal_without_accents(gsmc):
+    write(*PATH)
+    result = CliRunner(charset="ascii").invoke(app, ["check", "spec.yaml", "--set", "hierarchy=é"])
+    assert 'no column "\\xe9"' in result.stdout
 
 
 def test_custom_code_needs_the_flag(gsmc):

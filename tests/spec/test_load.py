@@ -180,3 +180,14 @@ def test_the_reference_has_every_key():
     keys = {key: field for section in own for key, field in section.model_fields.items()}
     assert [key for key in keys if f"`{key}`" not in reference] == []
     assert [key for key, field in keys.items() if not field.description] == []
+
+
+def test_text_pasted_from_elsewhere(load):
+    pasted = FULL.replace("  ", "\xa0\xa0").replace(": ", ":\xa0").encode() + b"# Do\xf1a Ana\n"
+    assert load(whole=pasted) == load(whole=FULL)
+
+
+def test_accents_are_composed_in_names_but_not_in_paths(load):
+    spec = load("hierarchy: Re\u0301gion\noutput: re\u0301gion")
+    assert spec.hierarchy == ("R\xe9gion",)
+    assert spec.output.endswith("re\u0301gion")

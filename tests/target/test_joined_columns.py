@@ -62,6 +62,7 @@ def test_a_plan_file_is_joined_by_id(tmp_path, table):
     [
         ("id,district\na,1\na,2\n", "more than one district: a"),
         ("id,old,new\na,1,2\n", "one column of ids and one of districts"),
+        ("id,district\na,\nb,\n", "gives no unit a district"),
         ("id\na\nb\n", "one column of ids and one of districts"),
         ("id,district\nA,1\nB,2\n", 'The map has "a" for "A"'),
     ],
@@ -70,6 +71,20 @@ def test_faulty_plan_files(tmp_path, table, expected):
     (tmp_path / "plan.csv").write_text(table)
     with pytest.raises(InputError, match=expected):
         read_plan(tmp_path / "plan.csv", ["a", "b"])
+
+
+@pytest.mark.parametrize(
+    ("labels", "expected"),
+    [
+        (["1", "NA", "1.0", "ZZZ", "#N/A", "１"], ["1", "", "1", "", "", "1"]),
+        (["NA", "NB"], ["NA", "NB"]),
+    ],
+)
+def test_missing_values_among_numbered_districts_are_blanks(study, tmp_path, labels, expected):
+    map = study(district=labels).target().map
+    codes, names = map.plan("district")
+    assert [[*names, ""][code] for code in codes] == expected
+    assert read_plan(tmp_path / "units.csv", map.ids) == (expected, [])
 
 
 def test_a_reference_plan_may_be_partial_but_a_terms_plan_may_not(study):
