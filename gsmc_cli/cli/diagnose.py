@@ -12,6 +12,7 @@ import typer
 
 from gsmc_cli.cli.console import note, stderr_console, warn
 from gsmc_cli.cli.options import JsonOption, ThreadsOption
+from gsmc_cli.cli.pipes import piped_folders
 from gsmc_cli.errors import GsmcError, InputError
 
 if TYPE_CHECKING:
@@ -62,7 +63,7 @@ def diagnose(
     from gsmc_cli.analysis.files import summary
     from gsmc_cli.spec.load import load_spec
 
-    paths = find_ensembles(_read_paths() if path == "-" else [path])
+    paths = find_ensembles(piped_folders() if path == "-" else [path])
     edited = load_spec(spec) if spec else None
     results: list[dict[str, Any]] = []
     status = 0
@@ -86,16 +87,6 @@ def diagnose(
     if as_json:
         _emit(json.dumps({"ensembles": results}) + "\n")
     raise typer.Exit(status)
-
-
-def _read_paths() -> list[str]:
-    paths = [os.fsdecode(line) for line in sys.stdin.buffer.read().splitlines() if line.strip()]
-    if not paths:
-        raise InputError(
-            "standard input names no ensemble. If it came from `gsmc sample`, mend that "
-            "command's error first."
-        )
-    return paths
 
 
 def _diagnose(

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from gsmc_cli.cli.console import note, warn
+from gsmc_cli.cli.pipes import piped_folders
 from gsmc_cli.errors import InputError
 from gsmc_cli.export.request import Format, Request, usual_format
 
@@ -88,7 +89,9 @@ def export(
     if format in (Format.XLSX, Format.GPKG) and output is None and sys.stdout.isatty():
         raise InputError(f"{format} is not text.\nAdd --output plan.{format}")
     if path == "-":
-        path = sys.stdin.read().strip("\r\n")
+        path, *others = piped_folders()
+        if others:
+            raise InputError("standard input names several ensembles.\nExport one at a time.")
     findings = Findings()
     try:
         plan = export_plans(open_ensemble(path), request, findings)

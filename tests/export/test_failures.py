@@ -90,6 +90,9 @@ def test_a_named_pipe_is_written_to(ensemble, export, tmp_path):
 def test_the_folder_may_come_from_standard_input(ensemble, export):
     result = CliRunner().invoke(app, ["export", "-"], input=f"{ensemble.path}\n")
     assert result.stdout == export(ensemble).stdout
+    for given, words in (("", "names no ensemble"), ("a\nb\n", "one at a time")):
+        result = CliRunner().invoke(app, ["export", "-"], input=given)
+        assert (result.exit_code, words in result.stderr) == (2, True)
 
 
 def test_closing_the_pipe_early_is_no_error(make_ensemble):
