@@ -1,0 +1,44 @@
+"""Real mid-run states on scattered maps, and a way to call an inner kernel from Python."""
+
+from functools import cache
+
+import numba
+import numpy as np
+
+from gsmc_cli.core.plan import load_plan
+from gsmc_cli.sampler.generation import first_generation
+from gsmc_cli.sampler.problem import Problem
+from gsmc_cli.sampler.step import take_step
+from gsmc_cli.sampler.workers import Workers, no_poll
+from tests.sampler.small import make_target, scattered_map, settings
+
+HIERARCHIES = {"flat": [], "county": ["county"], "town": ["county", "town"]}
+
+
+@cache
+def call(kernel):
+    return numba.njit(kernel)
+
+
+def scattered_problem(hierarchy, units=70, districts=8, spec=None, **keys):
+    population = {"column": "pop", "tolerance": 0.25}
+    sizes = {"districts": districts, "seats": districts * 3 // 2, "sizes": {"min": 1, "max": 3}}
+    spec = {"hierarchy": HIERARCHIES[hierarchy], "population": population, **sizes, **(spec or {})}
+    target = make_target(map=scattered_map(units, 1, counties=units // 6, towns=2), **spec)
+    return Problem(target, target.parts[0], settings(**keys))
+
+
+def grown(problem, regions, count=30):
+    """Workers, and particles with this many regions."""
+    workers, rng = Workers(problem, 1), np.random.default_rng(1)
+    generation = first_generation(workers, count, rng, no_poll)
+    while generation.particles.regions < regions:
+        children = problem.new_particles(count)
+        generation = take_step(workers, generation, children, rng, no_poll).generation
+    return workers, generation.particles
+
+
+def loaded(problem, particles, row):
+    work = problem.new_workspace(np.zeros(64, np.int64))
+    call(load_plan)(work.plan, particles, row)
+    return work

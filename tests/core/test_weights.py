@@ -1,0 +1,128 @@
+"""Weights, and all that moves keep up to date, against their slow twins on larger maps."""
+
+import numba
+import numpy as np
+import pytest
+
+from gsmc_cli.core import network, trees, workspace
+from gsmc_cli.core.linkable import is_linkable
+from gsmc_cli.core.moves import Moves, move_particles
+from gsmc_cli.core.plan import copy_rows
+from gsmc_cli.core.workspace import COUNTERS
+from gsmc_cli.exact.scores import score_plans
+from gsmc_cli.sampler.search import Allotment, find_splits
+from gsmc_cli.sampler.step import _give_birth
+from gsmc_cli.sampler.workers import no_poll
+from tests.core import naive
+from tests.core.harness import HIERARCHIES, call, grown, loaded, scattered_problem
+from tests.sampler.small import SCHEDULES, SPACES
+
+
+@pytest.mark.parametrize("space", SPACES)
+@pytest.mark.parametrize("schedule", SCHEDULES)
+@pytest.mark.parametrize("hierarchy", HIERARCHIES)
+def test_weights(hierarchy, schedule, space):
+    keys = {"cut_rule": "deviation", "cut_alpha": 4, "phi_exponent": 0.5, "k": 2}
+    problem = scattered_problem(
+        hierarchy, spec={"rho": 0.7}, space=space, schedule=schedule, **keys
+    )
+    workers, parents = grown(problem, 6)
+    weights, rng = np.full(parents.count, 1 / parents.count), np.random.default_rng(2)
+    splits = find_splits(workers, parents, weights, 2, Allotment(problem.k, 0.1), rng, no_poll)
+    children = problem.new_particles(2)
+    births = _give_birth(workers, parents, children, splits, problem.k, no_poll)
+    for row, mass in enumerate(splits.mass):
+        expected = naive.log_weight(problem, loaded(problem, children, row).plan, max(2, mass))
+        assert births.log_weights[row, 0] == pytest.approx(expected, abs=1e-8)
+
+
+def after_moves(problem, draws):
+    """A workspace that has made many moves on one plan without surveying it again."""
+    _, particles = grown(problem, problem.part.districts)
+    one, first = problem.new_particles(1), np.zeros(1, int)
+    copy_rows(particles, first, one, first)
+    work = problem.new_workspace(np.zeros(COUNTERS, np.int64))
+    strengths = problem.strengths(one.regions)
+    for key in range(5):
+        work.counters[:] = 0
+        moves = Moves(
+            particles=one, key=key, draws=draws, strengths=strengths, proposals=1, accepted=1
+        )
+        move_particles(work, moves)
+        assert moves.accepted[0] > 20
+        yield work
+
+
+@pytest.mark.parametrize("hierarchy", ["county", "town"])
+def test_linkable_edges_follow_moves(hierarchy):
+    problem = scattered_problem(hierarchy, units=200, districts=20, mcmc_accepts=2)
+    graph = problem.graph
+    for work in after_moves(problem, 3000):
+        labels = work.plan.label
+        cut = [
+            (arc, *labels[[graph.tail[arc], graph.head[arc]]].tolist()) for arc in graph.edge_arc
+        ]
+        cut = [(arc, a, b) for arc, a, b in cut if a != b]
+        found = {
+            arc
+            for arc, a, b in cut
+            if call(is_linkable)(work.touching, a, b, int(graph.level[arc]))
+        }
+        assert found == {
+            arc for arcs in naive.linkable_arcs(graph, labels).values() for arc in arcs
+        }
+        assert 0 < len(found) < len(cut)
+
+
+@numba.njit
+def propose(work, arc):
+    graph, label = work.graph, work.plan.label
+    workspace.take_up(work, label[graph.tail[arc]], label[graph.head[arc]])
+    while not trees.draw_cut(work.tree, 0.0):
+        pass
+    trees.mark_sides(work.tree)
+    tree = work.tree
+    return network.resistance_ratio(work.network, tree.region, tree.side, arc, trees.cut_arc(tree))
+
+
+@pytest.mark.parametrize("hierarchy", HIERARCHIES)
+def test_link_counts_follow_moves(hierarchy):
+    """With more regions than one word has bits."""
+    loose = {"population": {"column": "pop", "tolerance": 0.5}}
+    problem = scattered_problem(hierarchy, 600, 70, loose, space="linking_edge", mcmc_accepts=1)
+    graph = problem.graph
+    for link, work in enumerate(after_moves(problem, 300)):
+        labels, arc = work.plan.label, int(work.plan.links[link])
+        a, b = labels[[graph.tail[arc], graph.head[arc]]]
+
+        def log_count(labels):
+            return naive.log_minimum_trees(naive.quotient(graph, labels))
+
+        call(network.link_resistances)(work.network)
+        merged = log_count(np.where(labels == b, a, labels)) - log_count(labels)
+        assert np.log(work.network.resistance[link]) == pytest.approx(merged, abs=1e-9)
+
+        ratio = propose(work, arc)
+        proposed = np.where(np.isin(labels, (a, b)), np.where(work.tree.side, b, a), labels)
+        assert np.log(ratio) == pytest.approx(log_count(labels) - log_count(proposed), abs=1e-9)
+
+
+@pytest.mark.parametrize("hierarchy", HIERARCHIES)
+def test_scores_and_determinants_follow_moves(hierarchy):
+    terms = [
+        {"type": "total_splits", "by": "town", "pieces": True, "strength": 0.2},
+        {"type": "multisplits", "by": "county", "strength": 0.2},
+        {"type": "status_quo", "plan": "county", "strength": 1},
+        {"type": "cut_edges", "strength": 0.01},
+    ]
+    problem = scattered_problem(hierarchy, 300, spec={"rho": 1.1, "constraints": terms})
+    for work in after_moves(problem, 2000):
+        plan = work.plan
+        assignment = plan.label[problem.unit_node][None] + 1
+        expected = score_plans(problem.target, problem.part, assignment, plan.seats[None])
+        assert work.scores.score == pytest.approx(np.concatenate(list(expected.values())))
+        known = np.flatnonzero(~np.isnan(work.log_tau))
+        assert len(known) > 4
+        for region in known:
+            edges = naive.multigraph(problem.graph, np.flatnonzero(plan.label == region).tolist())
+            assert work.log_tau[region] == pytest.approx(naive.log_minimum_trees(edges))

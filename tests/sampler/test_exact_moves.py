@@ -1,0 +1,106 @@
+"""The merge-split kernels alone, and the chains made of them, against enumeration."""
+
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+from gsmc_cli.core.plan import set_labels
+from gsmc_cli.sampler.chain import ChainRun
+from gsmc_cli.sampler.output import join_plans, whole_plans
+from gsmc_cli.sampler.problem import Problem
+from gsmc_cli.sampler.rounds import move
+from gsmc_cli.sampler.workers import Workers, no_poll
+from gsmc_cli.spec.settings import ChainSettings
+from gsmc_cli.validation.compare import compare_plans
+from gsmc_cli.validation.matching import PlanIndex
+from tests.core.naive import minimum_trees, quotient
+from tests.sampler.small import ALPHA, PARTICLES, RUNS, SPACES, case, settings
+
+TERMS = [
+    {"type": "total_splits", "by": "club", "pieces": True, "strength": 0.4},
+    {"type": "cut_edges", "max": 15},
+]
+CASES = {
+    "single": ("single", {}),
+    "county": ("single", {"hierarchy": ["county"]}),
+    "multi": ("sizes_1_3", {"hierarchy": ["county", "town"], "rho": 1.4}),
+    "terms": ("sizes_2_3", {"constraints": TERMS, "rho": 0.6}),
+}
+
+
+def moved_exact_draws(target, exact, keys, proposals=12):
+    """Exact draws from the space's own target, the same after some moves, and the share moved."""
+    problem = Problem(target, target.parts[0], settings(**keys))
+    labels = np.array([problem.by_node(plan - 1) for plan in exact.assignment])
+    rng, links, runs, changed = np.random.default_rng(1), {}, [], []
+    with closing(Workers(problem, 1)) as workers:
+        for _ in range(RUNS):
+            rows = rng.choice(len(labels), PARTICLES, p=exact.probability)
+            particles = problem.new_particles(PARTICLES)
+            particles.regions = target.districts
+            set_labels(particles, labels[rows])
+            particles.seats[:], particles.districts[:] = exact.seats[rows], 1
+            draws = 2 * proposals
+            if keys["space"] == "linking_edge":
+                particles.link_count, draws = target.districts - 1, proposals
+                for place, row in enumerate(rows):
+                    if row not in links:
+                        links[row] = list(minimum_trees(quotient(problem.graph, labels[row])))
+                    particles.links[place, :-1] = links[row][rng.integers(len(links[row]))]
+            workers.inspect(particles, no_poll, plant_key=int(rng.integers(2**62)))
+            move(workers, particles, draws, rng, no_poll)
+            log_weights = np.full(PARTICLES, -np.log(PARTICLES))
+            runs.append(join_plans(list(whole_plans([(workers, particles)], log_weights))))
+            changed.append(PlanIndex(exact).find(runs[-1].assignment, runs[-1].seats) != rows)
+    return runs, np.mean(changed)
+
+
+@pytest.mark.parametrize("space", SPACES)
+@pytest.mark.parametrize(
+    "keys",
+    [{}, {"cut_rule": "deviation", "cut_alpha": 6, "k": 0.4, "trees_per_move": 2}],
+    ids=["default", "other"],
+)
+@pytest.mark.parametrize("name", CASES)
+def test_moves_keep_the_target(name, keys, space):
+    scheme, spec = CASES[name]
+    target, exact = case(scheme, **spec)
+    runs, changed = moved_exact_draws(target, exact, {"space": space, **keys})
+    assert changed > 0.3
+    comparison = compare_plans(exact, runs, None, ALPHA)
+    assert comparison.passed, comparison.summary
+
+
+@pytest.mark.parametrize("space", SPACES)
+def test_moves_for_a_slightly_other_target_fail(space):
+    runs, _ = moved_exact_draws(case(rho=0.8)[0], case()[1], {"space": space})
+    assert not compare_plans(case()[1], runs, None, ALPHA).passed
+
+
+def run_chain(target, space, run, **keys):
+    chain = ChainSettings(**{"draws": PARTICLES // 2, "thin": 25, "warmup": 200, **keys})
+    batches = []
+    with closing(ChainRun(target, settings(space=space), chain, run)) as running:
+        while len(running.steps) < running.total_steps:
+            running.advance(no_poll)
+            batches += running.new_plans()
+    return join_plans(batches)
+
+
+@pytest.mark.parametrize("space", SPACES)
+@pytest.mark.parametrize("name", CASES)
+def test_chains(name, space):
+    scheme, spec = CASES[name]
+    target, exact = case(scheme, **spec)
+    runs = [run_chain(target, space, run) for run in range(1, RUNS + 1)]
+    comparison = compare_plans(exact, runs, None, ALPHA)
+    assert comparison.passed, comparison.summary
+
+
+@pytest.mark.parametrize("space", SPACES)
+def test_chains_from_one_given_plan(space):
+    target, exact = case()
+    runs = [run_chain(target, space, run, start="old") for run in range(1, RUNS + 1)]
+    comparison = compare_plans(exact, runs, None, ALPHA)
+    assert comparison.passed, comparison.summary

@@ -1,0 +1,141 @@
+"""The sampler against brute-force enumeration, plan by plan and in log Z."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from gsmc_cli.sampler import step
+from gsmc_cli.sampler.smc import draw
+from tests.sampler.small import (
+    SCHEDULES,
+    SCHEMES,
+    SPACES,
+    assert_exact,
+    case,
+    compare,
+    irregular_map,
+    make_target,
+    settings,
+)
+
+every_space = pytest.mark.parametrize("space", SPACES)
+moves_off_and_on = pytest.mark.parametrize("accepts", [0, 1])
+
+
+@every_space
+@moves_off_and_on
+@pytest.mark.parametrize("schedule", SCHEDULES)
+@pytest.mark.parametrize("hierarchy", [[], ["county"]], ids=["flat", "county"])
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_every_combination(scheme, hierarchy, schedule, accepts, space):
+    target, exact = case(scheme, hierarchy=hierarchy)
+    assert_exact(target, exact, space=space, schedule=schedule, mcmc_accepts=accepts)
+
+
+@every_space
+@moves_off_and_on
+@pytest.mark.parametrize("levels", [2, 3])
+@pytest.mark.parametrize("rho", [1, 0.6])
+def test_nested_hierarchies(rho, levels, accepts, space):
+    target, exact = case("sizes_1_3", hierarchy=["county", "town", "ward"][:levels], rho=rho)
+    assert_exact(target, exact, space=space, mcmc_accepts=accepts)
+
+
+@every_space
+@moves_off_and_on
+@pytest.mark.parametrize("hierarchy", [[], ["county"]], ids=["flat", "county"])
+@pytest.mark.parametrize("rho", [0, 0.6, 1.4])
+def test_rho(rho, hierarchy, accepts, space):
+    assert_exact(
+        *case("sizes_2_3", hierarchy=hierarchy, rho=rho), space=space, mcmc_accepts=accepts
+    )
+
+
+@every_space
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"look_ahead": False, "trees_per_move": 1},
+        {"cut_rule": "deviation", "cut_alpha": 15},
+        {"cut_rule": "deviation", "cut_alpha": -8, "look_ahead": False},
+        {"phi_exponent": 0},
+        {"phi_exponent": 3},
+        {"unbiased_z": True},
+        {"mcmc_accepts": "auto"},
+    ],
+    ids=str,
+)
+def test_settings_leave_the_target_alone(keys, space):
+    assert_exact(
+        *case("sizes_1_3", hierarchy=["county"]), **{"space": space, "mcmc_accepts": 1, **keys}
+    )
+
+
+@pytest.mark.parametrize("k", [0, 1, 2.5, 30])
+def test_graph_space_is_exact_for_any_k(k):
+    assert_exact(*case("sizes_1_3", hierarchy=["county"]), k=k, mcmc_accepts=1)
+
+
+@every_space
+@moves_off_and_on
+@pytest.mark.parametrize(("scheme", "hierarchy"), [("single", []), ("sizes_1_3", ["county"])])
+def test_simple_weights(scheme, hierarchy, accepts, space):
+    keys = {"weights": "simple", "schedule": "district_only", "mcmc_accepts": accepts}
+    assert_exact(*case(scheme, hierarchy=hierarchy), space=space, **keys)
+
+
+def test_simple_weights_vary_more_than_optimal_ones():
+    target, _ = case()
+    ess = {
+        weights: draw(target, settings(weights=weights, schedule="district_only"), 1, 1)[1][-1].ess
+        for weights in ("simple", "optimal")
+    }
+    assert ess["simple"] < 0.9 * ess["optimal"]
+
+
+@every_space
+def test_merged_units(space):
+    merge = [["u0", "u1"], ["u4", "u10", "u11"]]
+    terms = [{"type": "total_splits", "by": "club", "pieces": True, "strength": 0.5}]
+    keys = {"merge": merge, "hierarchy": ["county"], "rho": 0.6, "constraints": terms}
+    assert_exact(*case("sizes_1_3", **keys), space=space, mcmc_accepts=1)
+
+
+@pytest.mark.parametrize("hierarchy", ["id", "state"])
+def test_a_trivial_hierarchy_changes_nothing(hierarchy):
+    map = replace(irregular_map(), units=irregular_map().units.assign(state="one"))
+    assert_exact(make_target(map=map, hierarchy=[hierarchy]), case()[1], mcmc_accepts=1)
+
+
+def test_the_unbiased_estimate_of_z_holds_with_two_particles():
+    """With so few particles the usual estimate is plainly too high, and this one is not."""
+    target, exact = case("sizes_2_3", districts=2, seats=5)
+
+    def errors(unbiased):
+        keys = settings(particles=2, unbiased_z=unbiased, k=6)
+        log_zs = np.array([draw(target, keys, run, 1)[1][-1].log_z for run in range(1, 401)])
+        ratios = np.exp(log_zs - exact.log_z)
+        return (ratios.mean() - 1) / (ratios.std(ddof=1) / len(ratios) ** 0.5)
+
+    assert abs(errors(unbiased=True)) < 4 < errors(unbiased=False)
+
+
+@every_space
+@pytest.mark.parametrize("fault", ["ignored", "flattened", "scaled"])
+def test_a_wrong_weight_fails(fault, space, monkeypatch):
+    give_birth = step._give_birth
+
+    def wrong(*arguments):
+        births = give_birth(*arguments)
+        true = births.log_weights[:, 0]
+        # The first two keep the mean weight, so log Z alone would not give them away.
+        if fault == "scaled":
+            true += 0.03
+        else:
+            changed = true * (0.0 if fault == "ignored" else 0.7)
+            true[:] = changed + np.log(np.exp(true).sum() / np.exp(changed).sum())
+        return births
+
+    monkeypatch.setattr(step, "_give_birth", wrong)
+    assert not compare(*case(hierarchy=["county"]), space=space).passed

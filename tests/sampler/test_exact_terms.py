@@ -1,0 +1,108 @@
+"""Every term of J against enumeration: soft, negative and hard, in splits and in moves."""
+
+import numpy as np
+import pytest
+
+from gsmc_cli.exact.scores import score_plans
+from gsmc_cli.sampler.smc import draw
+from gsmc_cli.spec.terms import TERM_CLASSES
+from tests.sampler.small import SPACES, assert_exact, case, compare, settings
+
+GROUP = {"count": "bvap", "total": "vap"}
+TERMS = {
+    "splits": {"type": "splits", "by": "club"},
+    "multisplits": {"type": "multisplits", "by": "club"},
+    "total_splits": {"type": "total_splits", "by": "club"},
+    "total_pieces": {"type": "total_splits", "by": "club", "pieces": True},
+    "cut_edges": {"type": "cut_edges"},
+    "polsby_popper": {"type": "polsby_popper"},
+    "population_deviation": {"type": "population_deviation"},
+    "group_hinge": {"type": "group_hinge", **GROUP, "targets": [0.55, 0.3]},
+    "group_inverse_hinge": {"type": "group_inverse_hinge", **GROUP, "targets": [0.55, 0.3]},
+    "group_power": {"type": "group_power", **GROUP, "targets": [0.2, 0.55], "power": 0.7},
+    "group_districts": {
+        "type": "group_districts",
+        "shares": [{**GROUP, "at_least": 0.5}, {"count": "dem", "total": "vap", "at_least": 0.4}],
+    },
+    "competitiveness": {"type": "competitiveness", "votes": ["dem", "rep"]},
+    "incumbency": {"type": "incumbency", "count": "incumbents"},
+    "status_quo": {"type": "status_quo", "plan": "old"},
+    "districts_of_size": {"type": "districts_of_size", "size": 2},
+    "custom": {"type": "custom", "function": "mine.py:score", "columns": ["dem", "pop"]},
+}
+SCHEME = "sizes_1_3"
+
+
+def exact_scores(name, **keys):
+    """The term's score on each plan of the target without it, and those plans' probabilities."""
+    target, exact = case(SCHEME, constraints=[{**TERMS[name], "strength": 0}], **keys)
+    (scores,) = score_plans(target, target.parts[0], exact.assignment, exact.seats).values()
+    return scores, exact.probability
+
+
+def soft(name, sign=1, **keys):
+    """The term at a strength that gives J a standard deviation of 0.7."""
+    scores, probability = exact_scores(name, **keys)
+    spread = np.sqrt(probability @ (scores - probability @ scores) ** 2)
+    return {**TERMS[name], "strength": float(sign * 0.7 / spread)}
+
+
+def hard(name, end, **keys):
+    """The term limited at a score that some plan has, so as to rule out about half of them."""
+    scores, probability = exact_scores(name, **keys)
+    sign = 1 if end == "max" else -1
+    limits = np.unique((sign * scores).round(7))[:-1]
+    kept = np.array([probability[sign * scores <= limit + 1e-7].sum() for limit in limits])
+    limit = limits[np.abs(kept - 0.5).argmin()]
+    return {**TERMS[name], end: float(scores[np.abs(sign * scores - limit).argmin()])}
+
+
+def test_every_term_is_tested():
+    known = {cls.model_fields["type"].annotation.__args__[0] for cls in TERM_CLASSES}
+    assert {term["type"] for term in TERMS.values()} == known
+
+
+@pytest.mark.parametrize("space", SPACES)
+@pytest.mark.parametrize("form", ["positive", "negative", "max", "min"])
+@pytest.mark.parametrize("name", TERMS)
+def test_term(name, form, space):
+    # Between them, the four forms of a term meet both hierarchies with and without moves.
+    hierarchy = ["county"] if form in ("positive", "min") else []
+    if form in ("max", "min"):
+        term = hard(name, form, hierarchy=hierarchy)
+    else:
+        term = soft(name, 1 if form == "positive" else -1, hierarchy=hierarchy)
+    target, exact = case(SCHEME, hierarchy=hierarchy, constraints=[term])
+    assert_exact(target, exact, space=space, mcmc_accepts=int(form in ("positive", "max")))
+
+
+@pytest.mark.parametrize("name", TERMS)
+def test_ignoring_a_term_fails(name):
+    _, exact = case(SCHEME, hierarchy=["county"], constraints=[soft(name, hierarchy=["county"])])
+    without, _ = case(SCHEME, hierarchy=["county"])
+    failed = {check.name for check in compare(without, exact, particles=300).failures}
+    assert failed - {"log_z"}
+
+
+@pytest.mark.parametrize("space", SPACES)
+def test_many_terms_at_once(space):
+    terms = [{**soft(name), "strength": soft(name)["strength"] / 4} for name in TERMS]
+    terms += [hard("total_pieces", "max"), hard("group_districts", "min")]
+    target, exact = case(SCHEME, rho=0.8, constraints=terms)
+    keys = {"space": space, "mcmc_accepts": 1, "schedule": "district_only"}
+    assert_exact(target, exact, **keys)
+
+    plans, _ = draw(target, settings(**keys), 1, 1)
+    expected = score_plans(target, target.parts[0], plans.assignment, plans.seats)
+    assert list(plans.scores) == list(expected)
+    for name, scores in expected.items():
+        np.testing.assert_allclose(plans.scores[name], scores, atol=1e-9, err_msg=name)
+
+
+@pytest.mark.parametrize("space", SPACES)
+@pytest.mark.parametrize("accepts", [0, 1])
+def test_a_strength_of_1000_that_every_plan_incurs(accepts, space):
+    scores, _ = exact_scores("total_splits")
+    assert scores.min() > 0
+    target, exact = case(SCHEME, constraints=[{**TERMS["total_splits"], "strength": 1000}])
+    assert_exact(target, exact, space=space, mcmc_accepts=accepts)

@@ -1,0 +1,283 @@
+"""What every run promises: valid plans, the same plans from one seed, and clear failures."""
+
+import math
+from contextlib import closing
+from dataclasses import replace
+
+import networkx as nx
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, assume, given
+from hypothesis import settings as hypothesis_settings
+from hypothesis import strategies as st
+
+from gsmc_cli.errors import InputError, StalledError
+from gsmc_cli.maps.grids import grid_map
+from gsmc_cli.maps.model import Map
+from gsmc_cli.sampler.chain import ChainRun
+from gsmc_cli.sampler.output import join_plans
+from gsmc_cli.sampler.smc import SmcRun, draw
+from gsmc_cli.sampler.workers import no_poll
+from gsmc_cli.spec.settings import ChainSettings
+from tests.sampler.small import (
+    SCHEDULES,
+    SPACES,
+    case,
+    irregular_map,
+    make_target,
+    scattered_map,
+    settings,
+)
+from tests.sampler.test_exact_parts import PARTS
+from tests.sampler.test_exact_terms import TERMS
+
+
+def assert_valid(target, plans):
+    """Contiguous, balanced, of the right sizes, and with at most D − 1 splits at each level."""
+    (part,), balance = target.parts, target.balance
+    whole = nx.Graph(target.map.edges.tolist())
+    for assignment, seats in zip(plans.assignment, plans.seats, strict=True):
+        assert seats.sum() == part.seats
+        assert part.min_seats <= seats.min() <= seats.max() <= part.max_seats
+        for district, size in enumerate(seats, 1):
+            units = np.flatnonzero(assignment == district)
+            assert nx.is_connected(whole.subgraph(units.tolist()))
+            people = int(balance.population[units].sum())
+            assert size * balance.per_seat[0] <= people <= size * balance.per_seat[1]
+        for level in part.hierarchy:
+            pieces = nx.Graph(
+                (a, b)
+                for a, b in whole.edges
+                if (level[a], assignment[a]) == (level[b], assignment[b])
+            )
+            pieces.add_nodes_from(whole)
+            assert nx.number_connected_components(pieces) - len(set(level)) < part.districts
+
+
+@hypothesis_settings(
+    deadline=None, derandomize=True, max_examples=80, suppress_health_check=list(HealthCheck)
+)
+@given(
+    seed=st.integers(0, 10**6),
+    districts=st.integers(1, 7),
+    least=st.integers(1, 3),
+    spread=st.integers(0, 2),
+    fill=st.floats(0, 1),
+    tolerance=st.sampled_from([0.05, 0.2, 0.6]),
+    levels=st.integers(0, 2),
+    space=st.sampled_from(SPACES),
+    schedule=st.sampled_from(SCHEDULES),
+    accepts=st.sampled_from([0, 2]),
+)
+def test_plans_are_valid(
+    seed, districts, least, spread, fill, tolerance, levels, space, schedule, accepts
+):
+    target = make_target(
+        map=scattered_map(40 + 20 * districts, seed),
+        districts=districts,
+        seats=districts * least + round(fill * districts * spread),
+        sizes={"min": least, "max": least + spread},
+        population={"column": "pop", "tolerance": tolerance},
+        hierarchy=["county", "town"][:levels],
+    )
+    keys = {"space": space, "schedule": schedule, "mcmc_accepts": accepts}
+    try:
+        plans, steps = draw(
+            target, settings(particles=6, seed=seed, max_tries=20_000, **keys), 1, 1
+        )
+    except StalledError:
+        assume(False)
+    assert_valid(target, plans)
+    assert plans.weight.sum() == pytest.approx(1)
+    assert steps[-1].regions == districts
+
+
+@pytest.mark.parametrize("space", SPACES)
+def test_more_than_255_districts(space):
+    population = {"column": "pop", "tolerance": 0.35}
+    target = make_target(map=grid_map(60, 60), districts=300, population=population)
+    plans, _ = draw(target, settings(particles=5, space=space, mcmc_accepts=1), 1, 1)
+    assert plans.assignment.max() == 300
+    assert_valid(target, plans)
+
+
+@pytest.mark.parametrize("space", SPACES)
+def test_a_unit_with_more_than_255_neighbours(space):
+    rim = np.arange(1, 301)
+    edges = np.vstack([np.column_stack([0 * rim, rim]), np.column_stack([rim[:-1], rim[1:]])])
+    map = Map(grid_map(1, 301).units, np.unique(edges, axis=0))
+    target = make_target(map=map, districts=2, population={"column": "pop", "bounds": [2, 299]})
+    keys = {"space": space, "mcmc_accepts": 3, "particles": 40}
+    plans, steps = draw(target, settings(**keys), 1, 1)
+    assert_valid(target, plans)
+    assert steps[-1].mcmc_accepted > 40
+
+
+def test_one_district_has_one_plan_and_an_exact_log_z():
+    target, exact = case(districts=1, rho=1.3, constraints=[{**TERMS["custom"], "strength": 9}])
+    plans, (step,) = draw(target, settings(particles=3), 1, 1)
+    assert plans.assignment.tolist() == [[1] * 18] * 3
+    assert step.log_z == pytest.approx(exact.log_z)
+
+
+def assert_same(first, second):
+    for name in ("assignment", "seats", "log_weight"):
+        np.testing.assert_array_equal(getattr(first, name), getattr(second, name))
+
+
+@pytest.mark.parametrize("space", SPACES)
+@pytest.mark.parametrize("unbiased", [False, True])
+def test_threads_do_not_change_a_run(unbiased, space):
+    terms = [{"type": "splits", "by": "town", "strength": 0.3, "max": 9}]
+    population = {"column": "pop", "tolerance": 0.03}
+    keys = {"hierarchy": ["county"], "rho": 0.9, "constraints": terms, "population": population}
+    target = make_target(map=scattered_map(300, 1), **keys)
+    chosen = settings(space=space, particles=100, mcmc_accepts=1, unbiased_z=unbiased)
+    (plans, steps), (again, more) = (draw(target, chosen, 1, threads) for threads in (1, 5))
+    assert_same(plans, again)
+    assert [replace(s, cpu_seconds=0) for s in steps] == [replace(s, cpu_seconds=0) for s in more]
+    other, _ = draw(target, chosen, 2, 1)
+    assert not np.array_equal(plans.assignment, other.assignment)
+
+
+class Interrupted(Exception):
+    pass
+
+
+@pytest.mark.parametrize("space", SPACES)
+@pytest.mark.parametrize("kind", ["smc", "unbiased", "chain"])
+def test_a_run_resumes_exactly_from_any_step(kind, space):
+    target, _ = case(**PARTS)
+    chosen = settings(space=space, particles=50, mcmc_accepts=1, unbiased_z=kind == "unbiased")
+
+    def begin(snapshot):
+        if kind == "chain":
+            return closing(ChainRun(target, chosen, ChainSettings(draws=4, warmup=15), 1, snapshot))
+        return closing(SmcRun(target, chosen, 1, 2, snapshot))
+
+    def interrupt(done):
+        polls.append(done)
+        if len(polls) == 2:
+            raise Interrupted
+
+    with begin(None) as run:
+        unbroken = []
+        while len(run.steps) < run.total_steps:
+            run.advance(no_poll)
+            unbroken += run.new_plans()
+    resumed, snapshot = [], None
+    for _ in range(run.total_steps):
+        with begin(snapshot) as run:
+            polls = []
+            with pytest.raises(Interrupted):
+                run.advance(interrupt)
+            run.advance(no_poll)
+            resumed += run.new_plans()
+            snapshot = {name: array.copy() for name, array in run.snapshot().items()}
+    assert_same(join_plans(unbroken), join_plans(resumed))
+
+
+@pytest.mark.parametrize("space", SPACES)
+def test_the_moves_accepted_are_about_those_asked_for(space):
+    target = make_target(map=scattered_map(300, 1), hierarchy=["county"])
+    _, steps = draw(target, settings(space=space, particles=200, mcmc_accepts=8), 1, 1)
+    assert all(6 < step.mcmc_accepted / 200 < 11 for step in steps)
+
+
+def test_a_stall_says_where_and_why():
+    star = Map(grid_map(1, 4).units, np.array([[0, 1], [0, 2], [0, 3]]))
+    target = make_target(map=star, districts=2, population={"column": "pop", "tolerance": 0.01})
+    with pytest.raises(
+        StalledError, match=r"(?s)1 to 2 regions: 0 of 1,000,000 .*balanced.*tolerance"
+    ):
+        draw(target, settings(), 1, 2)
+
+
+def test_a_stall_names_the_limit_that_caused_it():
+    target = make_target(constraints=[{"type": "cut_edges", "max": 1}])
+    with pytest.raises(StalledError, match="broke the limit of the term `cut_edges`"):
+        draw(target, settings(max_tries=1000), 1, 1)
+
+
+def test_a_limit_that_no_plan_can_meet_stops_the_run_at_once():
+    target = make_target(constraints=[{**TERMS["group_districts"], "min": 6}])
+    with pytest.raises(StalledError, match="no plan can meet the limits of `group_districts`"):
+        draw(target, settings(), 1, 1)
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        (
+            {
+                "constraints": [
+                    {**TERMS["splits"], "strength": 0.2},
+                    {**TERMS["polsby_popper"], "strength": -400},
+                ]
+            },
+            "`polsby_popper`",
+        ),
+        ({"rho": 0, "map": scattered_map(400, 1)}, "`rho`"),
+    ],
+)
+def test_a_collapse_names_its_cause(keys, cause):
+    with closing(SmcRun(make_target(**keys), settings(), 1, 1)) as run:
+        warnings = [warning for _ in range(run.total_steps) for warning in run.advance(no_poll)]
+    assert "effective sample size fell" in warnings[-1]
+    assert f"{cause}: without it" in warnings[-1]
+
+
+def custom_target(function):
+    return make_target(custom=function, constraints=[{**TERMS["custom"], "strength": 0.5}])
+
+
+def test_a_custom_function_that_numba_cannot_compile_gives_the_same_plans():
+    def plain(seats, totals):
+        return totals[0] / totals[1]
+
+    def awkward(seats, totals):
+        from fractions import Fraction
+
+        return float(Fraction(totals[0]) / Fraction(totals[1]))
+
+    chosen = settings(particles=50, mcmc_accepts=1)
+    assert_same(*(draw(custom_target(function), chosen, 1, 2)[0] for function in (plain, awkward)))
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda seats, totals: math.nan,
+        lambda seats, totals: totals[2],
+        lambda seats, totals: 1 / (seats - 1),
+        lambda seats, totals: open(""),  # noqa: SIM115
+    ],
+)
+def test_a_custom_function_that_fails_stops_the_run(function):
+    with pytest.raises(StalledError, match="the term `custom` raised"):
+        draw(custom_target(function), settings(particles=20), 1, 1)
+
+
+@pytest.mark.parametrize(
+    ("plan", "keys", "fault"),
+    [
+        ("11223314223344555 ", {}, "gives no district to 1 unit .u17"),
+        ("112233112233445555".replace("5", "4"), {}, "4 districts where 5"),
+        ("112231142233445555", {}, "not contiguous: 1"),
+        ("122233442233445555", {}, "do not fit: 1 .61"),
+        ("112233142233445555", {"merge": [["u1", "u2"]]}, "divides merged units"),
+        ("112233142233445555", {"hierarchy": ["club"]}, "does not follow the hierarchy club"),
+        (
+            "112233142233445555",
+            {"constraints": [{"type": "cut_edges", "max": 9}]},
+            "`cut_edges` is 1",
+        ),
+    ],
+)
+def test_a_chain_refuses_a_start_that_the_target_rules_out(plan, keys, fault):
+    units = irregular_map().units.assign(
+        start=[label.strip() for label in plan], club=list("aaabbb" * 3)
+    )
+    target = make_target(map=replace(irregular_map(), units=units), **keys)
+    with pytest.raises(InputError, match=fault):
+        ChainRun(target, settings(), ChainSettings(start="start"), 1)
