@@ -87,7 +87,7 @@ def take_step(
         if fixed is None and ess < RESAMPLE * count:
             _resample(children, log_weights, rng)
             log_weights = np.zeros(count)
-        edges = float(births.move_edges.mean())
+        edges = float(births.move_edges @ normalised(births.log_weights[:, TRUE]))
         moving = portion(poll, split_share, 1)
         if fixed is None and math.isnan(acceptance):
             acceptance = pilot_acceptance(workers, children, edges, rng, portion(moving, 0, 0))
