@@ -9,6 +9,7 @@ from gsmc_cli.arrays import Floats, Ints
 from gsmc_cli.errors import InputError
 from gsmc_cli.findings import Findings, counted, listing
 from gsmc_cli.maps.columns import matching_columns, text_of
+from gsmc_cli.maps.ids import positions
 from gsmc_cli.maps.model import Map
 from gsmc_cli.maps.readers import ReadOptions
 from gsmc_cli.maps.readers.numbers import to_floats
@@ -32,10 +33,13 @@ def read_edge_table(
     return table
 
 
-def edge_rows(table: pd.DataFrame, map: Map) -> Ints:
-    """Each edge's two rows of the map, or an InputError that names the unknown ids."""
+def edge_rows(table: pd.DataFrame, map: Map, findings: Findings, key: str) -> Ints:
+    """Each edge's two rows of the map. An unknown id is noted as a fault, and its row is -1."""
     ends = pd.concat([text_of(table.iloc[:, place]) for place in (0, 1)])
-    return map.rows(ends).reshape(2, -1).T
+    rows = positions(ends, map.units["id"])
+    with findings.catching(key):
+        map.rows(ends[rows < 0])
+    return rows.reshape(2, -1).T
 
 
 def edge_lengths(table: pd.DataFrame, path: str, findings: Findings) -> Floats | None:

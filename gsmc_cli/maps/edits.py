@@ -14,7 +14,9 @@ from gsmc_cli.maps.readers.numbers import to_floats
 def among(pairs: Ints, others: Ints) -> Bools:
     """Whether each pair of rows is one of the others, either way round."""
     count = int(max(pairs.max(initial=0), others.max(initial=0))) + 1
-    return np.isin(_keys(count, pairs), _keys(count, others))
+    keys, known = _keys(count, pairs), np.append(np.sort(_keys(count, others)), count**2)
+    found: Bools = known[np.searchsorted(known, keys)] == keys
+    return found
 
 
 def _keys(count: int, pairs: Ints) -> Ints:

@@ -5,7 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
+from gsmc_cli.arrays import Ints
 from gsmc_cli.errors import InputError
 from gsmc_cli.findings import counted, listing, quoted
 from gsmc_cli.maps.columns import find_column, make_room, matching_columns, text_of
@@ -27,6 +30,12 @@ def with_ids(units: pd.DataFrame, column: str | None, first_row: int = 1) -> pd.
         ids = pd.Series(np.arange(len(units)) + first_row, index=units.index).astype(str)
     rest = units.drop(columns=[name for name in found[:1] if name.casefold() == "id"])
     return pd.concat([ids.rename("id"), make_room(rest, "id")], axis=1)
+
+
+def positions(wanted: Sequence[str] | pd.Series, ids: Sequence[str] | pd.Series) -> Ints:
+    """The place of each wanted id among `ids`, or -1. On census blocks pandas takes far longer."""
+    texts, known = (pa.array(each, pa.large_string()) for each in (wanted, ids))
+    return np.array(pc.index_in(texts, value_set=known).fill_null(-1), dtype=np.int64)
 
 
 def id_candidates(units: pd.DataFrame) -> list[str]:

@@ -10,7 +10,7 @@ from gsmc_cli.arrays import Ints
 from gsmc_cli.errors import InputError
 from gsmc_cli.findings import Findings, counted, listing
 from gsmc_cli.maps.columns import find_column, matching_columns, text_of
-from gsmc_cli.maps.ids import mismatch_advice
+from gsmc_cli.maps.ids import mismatch_advice, positions
 from gsmc_cli.maps.model import Map
 from gsmc_cli.maps.readers import ReadOptions
 from gsmc_cli.maps.readers.tables import read_table
@@ -19,10 +19,8 @@ from gsmc_cli.spec.map_section import Join
 
 def id_columns(table: pd.DataFrame, ids: Sequence[str], path: str) -> list[str]:
     """The columns that hold the most of the map's ids: several only if they tie."""
-    known = pd.Index(ids)
     matches = {
-        name: int((known.get_indexer(text_of(values).unique()) >= 0).sum())
-        for name, values in table.items()
+        name: int((positions(ids, text_of(values)) >= 0).sum()) for name, values in table.items()
     }
     most = max(matches.values(), default=0)
     if most == 0:
@@ -41,8 +39,8 @@ def join_table(map: Map, join: Join, options: ReadOptions, findings: Findings) -
             f"{join.file} has several rows for {counted(len(repeated), 'id')}: "
             f"{listing(repeated)}. Keep one row a unit."
         )
-    rows = pd.Index(keys).get_indexer(map.units["id"])
-    foreign = keys[~keys.isin(map.units["id"])].tolist()
+    rows = positions(map.units["id"], keys)
+    foreign = keys[positions(keys, map.units["id"]) < 0].tolist()
     if (rows < 0).all():
         raise InputError(
             f"`{key}` in {join.file} holds none of the map's ids. "

@@ -1,6 +1,7 @@
 """Reading the map that a spec names, and preparing it as the spec says."""
 
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from gsmc_cli.findings import Findings, counted, listing, quoted
 from gsmc_cli.maps.columns import find_column, text_of
 from gsmc_cli.maps.edge_tables import edge_rows, read_edge_table
 from gsmc_cli.maps.edits import add_edges, among, keep_units, remove_edges
+from gsmc_cli.maps.ids import positions
 from gsmc_cli.maps.islands import nearest_links
 from gsmc_cli.maps.joins import join_table, unmatched
 from gsmc_cli.maps.model import Map
@@ -83,7 +85,9 @@ def _named(pairs: Ints, map: Map) -> str:
 
 def _pairs(edges: EdgeList, map: Map, section: MapSection, findings: Findings) -> Ints:
     if isinstance(edges, str):
-        return edge_rows(read_edge_table(edges, read_options(section), map.ids, findings), map)
+        table = read_edge_table(edges, read_options(section), map.ids, findings)
+        pairs = edge_rows(table, map, findings, edges)
+        return pairs[(pairs >= 0).all(axis=1)]
     return map.rows([unit for pair in edges for unit in pair]).reshape(-1, 2)
 
 
@@ -156,7 +160,6 @@ def _add_plan(
     districts, foreign = read_plan(plan.file, map.ids, read_options(section))
     labels = pd.Series(districts, index=map.units.index)
     # Units that the spec leaves out are no strangers.
-    known = set(original.ids)
-    foreign = [unit for unit in foreign if unit not in known]
+    foreign = list(compress(foreign, positions(foreign, original.units["id"]) < 0))
     findings.warn(*unmatched(plan.file, map, np.flatnonzero(labels == ""), foreign))
     return replace(map, units=map.units.assign(**{plan.column: labels.mask(labels == "")}))

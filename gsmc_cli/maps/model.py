@@ -10,7 +10,7 @@ from gsmc_cli.arrays import Bools, Floats, Ints
 from gsmc_cli.errors import InputError
 from gsmc_cli.findings import counted, listing, quoted, suggestion
 from gsmc_cli.maps.columns import district_labels, find_column, matching_columns, text_of
-from gsmc_cli.maps.ids import mismatch_advice
+from gsmc_cli.maps.ids import mismatch_advice, positions
 from gsmc_cli.maps.readers.numbers import parse_numbers
 from gsmc_cli.spec.base import PlanSource
 from gsmc_cli.spec.map_section import Selection
@@ -51,7 +51,7 @@ class Map:
 
     def rows(self, ids: Sequence[str] | pd.Series) -> Ints:
         """The row of each id, or an InputError that names those the map lacks."""
-        rows: Ints = pd.Index(self.units["id"]).get_indexer(ids)
+        rows = positions(ids, self.units["id"])
         if unknown := dict.fromkeys(pd.Index(ids)[rows < 0]):
             raise InputError(
                 f"the map lacks {counted(len(unknown), 'id')}: {listing(map(quoted, unknown))}. "

@@ -41,5 +41,5 @@ def members(pieces: Ints) -> Iterator[Ints]:
 def count_distinct(groups: Ints, values: Ints) -> Ints:
     """For each group, numbered from 0, how many different values its vertices have."""
     span = int(values.max()) - int(values.min()) + 1
-    pairs = np.unique(groups.astype(np.int64) * span + (values - values.min()))
-    return np.bincount(pairs // span)
+    pairs = np.sort(groups.astype(np.int64) * span + (values - values.min()))
+    return np.bincount(pairs[np.diff(pairs, prepend=-1) > 0] // span)

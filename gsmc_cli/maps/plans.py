@@ -4,11 +4,13 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from gsmc_cli.errors import InputError
 from gsmc_cli.findings import counted, listing
 from gsmc_cli.maps.columns import district_labels, text_of
+from gsmc_cli.maps.ids import positions
 from gsmc_cli.maps.joins import id_columns
 from gsmc_cli.maps.readers import ReadOptions
 from gsmc_cli.maps.readers.tables import read_table
@@ -31,10 +33,11 @@ def read_plan(
             f"{path} puts {counted(len(twice), 'unit')} in more than one district: "
             f"{listing(twice)}. Keep one row a unit."
         )
-    districts = plan.set_index("id")["district"].reindex(ids, fill_value="")
+    # Place -1, an id that the file lacks, picks the blank at the end.
+    districts = np.array([*plan["district"].tolist(), ""], dtype=object)[positions(ids, plan["id"])]
     if (districts == "").all():
         raise InputError(f"`{district_column}` in {path} gives no unit a district.")
-    return districts.tolist(), plan["id"][~plan["id"].isin(ids)].tolist()
+    return districts.tolist(), plan["id"][positions(plan["id"], ids) < 0].tolist()
 
 
 def _columns(table: pd.DataFrame, ids: Sequence[str], path: str) -> tuple[str, str]:

@@ -73,13 +73,12 @@ def _with_edge_table(map: Map, source: Source, section: MapSection, findings: Fi
     table = read_edge_table(section.edges, read_options(section), known, findings)
     if numbered and (table.iloc[:, :2] == "0").any(axis=None):
         map = bare_map(source, None, first_row=0)
-    # The edges between known ids are kept despite a fault, so that the other checks can go on.
-    with findings.catching(section.edges):
-        edge_rows(table, map)
-    usable = table.iloc[:, :2].isin(map.ids).all(axis=1)
+    pairs = edge_rows(table, map, findings, section.edges)
+    # A few unknown ids leave enough of the graph for the other checks to go on.
+    usable = (pairs >= 0).all(axis=1)
     if len(table) > 2 * usable.sum():
         findings.raise_errors()
-    pairs = edge_rows(table[usable], map)
+    pairs = pairs[usable]
     lengths = edge_lengths(table[usable], section.edges, findings)
     has_measures = lengths is not None and all(
         map.has_column(n) for n in ("area", "boundary_perim")

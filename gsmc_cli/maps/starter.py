@@ -16,7 +16,7 @@ from gsmc_cli.findings import Findings, listing
 from gsmc_cli.maps.columns import text_of
 from gsmc_cli.maps.edge_tables import read_edge_table
 from gsmc_cli.maps.guesses import Guesses, guess_columns, guess_edge_table
-from gsmc_cli.maps.ids import id_candidates
+from gsmc_cli.maps.ids import id_candidates, positions
 from gsmc_cli.maps.joins import id_columns
 from gsmc_cli.maps.readers import ReadOptions, read_source
 from gsmc_cli.spec.settings import SamplerSettings
@@ -95,9 +95,15 @@ def starter_spec(
 def _ids_of_edges(units: pd.DataFrame, edges: Path, options: ReadOptions) -> str | None:
     """The column that holds nearly all of an edge table's ids. `gsmc check` reports a bad table."""
     with suppress(InputError):
-        ends = read_edge_table(str(edges), options, (), Findings()).iloc[:, :2].stack().unique()
+        ends = (
+            read_edge_table(str(edges), options, (), Findings())
+            .iloc[:, :2]
+            .stack()
+            .unique()
+            .tolist()
+        )
         column = id_columns(units[id_candidates(units)], ends, str(edges))[0]
-        if text_of(units[column]).isin(ends).sum() >= 0.9 * len(ends):
+        if (positions(ends, text_of(units[column])) >= 0).mean() >= 0.9:
             return column
     return None
 

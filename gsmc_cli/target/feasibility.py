@@ -23,7 +23,7 @@ def check_feasible(target: Target, findings: Findings) -> None:
             subject = "what the fixed districts leave"
             with findings.catching("fixed"):
                 allotments(target, part)
-        vertices = len(np.unique(target.groups[part.units]))
+        vertices = int(np.count_nonzero(np.bincount(target.groups[part.units])))
         if vertices < part.districts:
             merged = ", counting merged units as one" if vertices < len(part.units) else ""
             findings.error(
