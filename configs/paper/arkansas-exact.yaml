@@ -1,0 +1,20 @@
+# Arkansas's 4 congressional districts, with exactly equal populations.
+# docs/applications.md says where to get the data.
+map:
+  file: ../../data/arkansas/units.csv.gz
+  edges: ../../data/arkansas/edges.csv.gz
+population:
+  column: pop
+  bounds: [752881, 752881]
+districts: 4
+hierarchy: [county]
+sampler:
+  particles: 1000
+  seed: 1
+analysis:
+  elections:
+    president_2020: [dem, rep]
+  groups:
+    black: {count: bvap, total: vap}
+    hispanic: {count: hvap, total: vap}
+  splits: [county]

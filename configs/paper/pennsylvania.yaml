@@ -1,0 +1,20 @@
+# Pennsylvania's 17 congressional districts.
+# docs/applications.md says where to get the data.
+map:
+  file: ../../data/pennsylvania/units.csv.gz
+  edges: ../../data/pennsylvania/edges.csv.gz
+population:
+  column: pop
+  tolerance: 0.1%
+districts: 17
+hierarchy: [pseudo_county]
+sampler:
+  particles: 1000
+  seed: 1
+analysis:
+  elections:
+    president_2020: [dem, rep]
+  groups:
+    black: {count: bvap, total: vap}
+    hispanic: {count: hvap, total: vap}
+  splits: [county]

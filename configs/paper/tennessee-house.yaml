@@ -1,0 +1,20 @@
+# The 99 districts of the Tennessee House.
+# docs/applications.md says where to get the data.
+map:
+  file: ../../data/tennessee/units.csv.gz
+  edges: ../../data/tennessee/edges.csv.gz
+population:
+  column: pop
+  tolerance: 5%
+districts: 99
+hierarchy: [county]
+sampler:
+  particles: 1000
+  seed: 1
+analysis:
+  elections:
+    president_2020: [dem, rep]
+  groups:
+    black: {count: bvap, total: vap}
+    hispanic: {count: hvap, total: vap}
+  splits: [county]
