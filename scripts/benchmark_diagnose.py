@@ -14,6 +14,8 @@ import tempfile
 import time
 from pathlib import Path
 
+import pandas as pd
+
 import gsmc_cli
 from gsmc_cli.ensemble.create import create_ensemble
 from gsmc_cli.ensemble.folder import Ensemble
@@ -31,8 +33,7 @@ def draw(maps: Path, folder: Path) -> Ensemble:
         "districts": 203,
         "hierarchy": ["pseudo_county"],
         "constraints": [{"type": "total_splits", "by": "county", "pieces": True, "strength": 0.5}],
-        "sampler": {"runs": RUNS, "seed": 1},
-        "chain": {"draws": 2500, "thin": 100, "warmup": 0},
+        "sampler": {"runs": RUNS, "seed": 1, "particles": 10, "mcmc_accepts": 5},
         "analysis": {
             "reference_plans": {"enacted": "enacted_house"},
             "elections": {"average": ["ndv", "nrv"]},
@@ -43,7 +44,12 @@ def draw(maps: Path, folder: Path) -> Ensemble:
             "splits": ["county", "muni"],
         },
     }
-    return gsmc_cli.chain(spec, output=folder)
+    first = gsmc_cli.sample(spec, output=folder / "start", run=1)
+    start = folder / "start.csv"
+    plan = {"id": first.map.ids, "district": next(first.plans(1)).assignment[0]}
+    pd.DataFrame(plan).to_csv(start, index=False)
+    chain = {"draws": 2500, "thin": 20, "start": {"file": str(start)}}
+    return gsmc_cli.chain(spec | {"chain": chain}, output=folder / "house")
 
 
 def repeat(source: Ensemble, runs: int, folder: Path) -> Ensemble:
@@ -78,7 +84,7 @@ def main() -> None:
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         folder = arguments.keep or Path(scratch)
-        small = draw(arguments.maps, folder / "house")
+        small = draw(arguments.maps, folder)
         # The first run compiles the kernels, if they are not yet cached.
         measure(repeat(small, 1, folder / "house-warm-up"))
         print("| runs | wall seconds | CPU seconds | peak MB |\n|---|---|---|---|")

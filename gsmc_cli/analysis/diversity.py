@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from scipy.special import entr
 
 from gsmc_cli.analysis.results import Diversity
+from gsmc_cli.analysis.totals import column_totals
 from gsmc_cli.arrays import Ints
-from gsmc_cli.exact.measures import district_totals
 
 Keys = NDArray[np.uint64]
 
@@ -24,10 +24,10 @@ class Fingerprints:
 
     def __init__(self, units: int) -> None:
         # Sums of these are exact in floating point.
-        self._marks = np.random.default_rng(0).integers(2**53 // units, size=(2, units))
+        self._marks = np.random.default_rng(0).integers(2**53 // units, size=(units, 2)) * 1.0
 
     def districts(self, assignment: Ints, districts: int) -> Keys:
-        low, high = (district_totals(assignment, districts, marks) for marks in self._marks)
+        low, high = column_totals(assignment, districts, self._marks)
         return _mix(_mix(low.astype(np.uint64)) + high.astype(np.uint64))
 
 

@@ -22,6 +22,8 @@ from gsmc_cli.target.model import Target
 
 # The share of the map's people that a plan may leave out, and still be compared by votes or groups.
 _MOST_LEFT_OUT = 0.001
+# How far its number of districts may differ, for compactness and splits to be worth comparing.
+_LIKE_DISTRICTS = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +85,7 @@ def _measure(
         most_people=totals[0] <= _MOST_LEFT_OUT * totals.sum(),
         all_people=totals[0] == 0,
         same_districts=len(names) == target.districts,
+        like_districts=abs(len(names) / target.districts - 1) <= _LIKE_DISTRICTS,
         same_seats=seats.sum() == target.seats,
     )
 
@@ -101,7 +104,8 @@ def _measure(
         notes.append(
             f"It has {counted(len(names), 'district')}, and the sampled plans "
             f"{target.districts:,}, so ranked districts, counts of districts and the terms' scores "
-            "are not compared. Cut edges and splits rise with the number of districts."
+            "are not compared. Compactness and splits depend on the number of districts too, "
+            + ("so compare them with care." if fit.like_districts else "and are left out.")
         )
     elif fit.whole and any(c not in scores for part in target.parts for c in part.terms):
         notes.append("The scores of custom terms, and of the terms of parts, are not compared.")
@@ -119,11 +123,12 @@ class _Fit:
     most_people: bool
     all_people: bool
     same_districts: bool
+    like_districts: bool
     same_seats: bool
 
     def allows(self, statistic: Statistic, ranked: bool) -> bool:
         if statistic.topic in ("compactness", "splits"):
-            return self.whole and (self.same_districts or not ranked)
+            return self.whole and (self.same_districts if ranked else self.like_districts)
         if not (self.all_people if statistic.topic == "population" else self.most_people):
             return False
         if statistic.scale == "count" and statistic.favours:  # seats won

@@ -1,11 +1,13 @@
 """The statistics of plans and of their districts, each defined beside its formula."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
 from gsmc_cli.analysis import elections
 from gsmc_cli.analysis.results import Scale, Statistic, Topic
+from gsmc_cli.analysis.totals import borders, column_totals
 from gsmc_cli.arrays import Floats, Ints
 from gsmc_cli.errors import InputError
 from gsmc_cli.exact import measures
@@ -13,7 +15,7 @@ from gsmc_cli.exact.scores import ratio
 from gsmc_cli.findings import Findings
 from gsmc_cli.maps.columns import find_column
 from gsmc_cli.spec.models import Analysis
-from gsmc_cli.spec.terms import SHARE_SLACK, PolsbyPopper
+from gsmc_cli.spec.terms import SHARE_SLACK, PolsbyPopper, TotalSplits
 from gsmc_cli.target.model import Target
 from gsmc_cli.target.terms import check_term
 
@@ -68,6 +70,16 @@ MEAN_POLSBY_POPPER = Statistic(
 )
 
 
+@dataclass(frozen=True, eq=False)
+class _Batch:
+    assignment: Ints
+    seats: Ints
+    scores: Mapping[str, Floats]
+    # Of each district: its scaled population, and its total of each column.
+    population: Floats
+    totals: Mapping[str, Floats]
+
+
 class Statistics:
     """The statistics that an `analysis` section asks for, and that the map has the data for."""
 
@@ -80,6 +92,13 @@ class Statistics:
         self._labels: dict[str, Ints] = {}
         self._read_columns()
         self._has_shapes = self._read_shapes()
+        self._table = np.column_stack([target.balance.population * 1.0, *self._numbers.values()])
+        # A term that counts the pieces of a column over the whole map has done that work already.
+        self._piece_scores = {
+            find_column(target.map.units, term.by): column
+            for column, term in target.parts[0].terms.items()
+            if isinstance(term, TotalSplits) and term.pieces and len(target.parts) == 1
+        }
         if analysis.elections and self.multi_member:
             self.notes.append(
                 "Districts elect several members, so seats are won by D'Hondt's rule. Competitive "
@@ -92,7 +111,9 @@ class Statistics:
 
         Units in a district beyond the last of `seats` count toward no district's totals.
         """
-        plans = _Batch(assignment, seats, self._numbers)
+        population, *totals = column_totals(assignment, seats.shape[1], self._table)
+        by_column = dict(zip(self._numbers, totals, strict=True))
+        plans = _Batch(assignment, seats, scores, population, by_column)
         found = (
             *self._population(plans),
             *self._compactness(plans),
@@ -132,45 +153,47 @@ class Statistics:
         self._numbers |= {column: map.numbers(column) for column in ("area", "boundary_perim")}
         return True
 
-    def _population(self, plans: "_Batch") -> _Found:
+    def _population(self, plans: _Batch) -> _Found:
         population = self.target.balance.population
         ideal = population.sum() / plans.seats.sum(axis=1, keepdims=True)
-        deviation = plans.sum(population) / plans.seats / ideal - 1
+        deviation = plans.population / plans.seats / ideal - 1
         yield MAX_DEVIATION, np.abs(deviation).max(axis=1)
         yield DEVIATION, deviation
 
-    def _compactness(self, plans: "_Batch") -> _Found:
-        edges = self.target.map.edges
-        cut = measures.cut_edges(plans.assignment, edges)
+    def _compactness(self, plans: _Batch) -> _Found:
+        edges, lengths = self.target.map.edges, self.target.map.shared_perim
+        lengths = np.zeros(len(edges)) if lengths is None else lengths
+        cut, inner = borders(plans.assignment, plans.seats.shape[1], edges, lengths)
         yield CUT_EDGES, cut
         yield EDGES_KEPT, 1 - cut / max(1, len(edges))
         if self._has_shapes:
-            inner = plans.boundary(edges, self.target.map.shared_perim)
-            perimeter = inner + plans.total("boundary_perim")
-            compactness = ratio(4 * np.pi * plans.total("area"), perimeter**2)
+            perimeter = inner + plans.totals["boundary_perim"]
+            compactness = ratio(4 * np.pi * plans.totals["area"], perimeter**2)
             yield MEAN_POLSBY_POPPER, compactness.mean(axis=1)
             yield POLSBY_POPPER, compactness
 
-    def _splits(self, plans: "_Batch") -> _Found:
+    def _splits(self, plans: _Batch) -> _Found:
         for column, labels in self._labels.items():
             touches = measures.label_touches(plans.assignment, labels)
-            pieces = measures.label_pieces(plans.assignment, self.target.map.edges, labels)
-            units, total = f"{column} units that touch", f"The sum over {column} units of"
+            units, total = f"The {column} units that touch", f"The sum over {column} units of"
             for name, title, definition, counts in (
-                ("splits", "Splits", f"The {units} two or more districts.", touches >= 2),
-                ("multisplits", "Multisplits", f"The {units} three or more.", touches >= 3),
+                ("splits", "Splits", f"{units} two or more districts.", touches >= 2),
+                ("multisplits", "Multisplits", f"{units} three or more districts.", touches >= 3),
                 ("total_splits", "Total splits", f"{total} districts touched less 1.", touches - 1),
-                (
-                    "piece_splits",
-                    "Total splits by pieces",
-                    f"{total} the connected pieces that districts cut each into, less 1.",
-                    pieces - 1,
-                ),
             ):
-                statistic = _of(column, name, title, "splits", "count", definition)
-                yield statistic, counts.sum(axis=1)
+                yield _of(column, name, title, "splits", "count", definition), counts.sum(axis=1)
+            title = "Total splits by pieces"
+            definition = f"{total} the connected pieces that districts cut each into, less 1."
+            statistic = _of(column, "piece_splits", title, "splits", "count", definition)
+            yield statistic, self._piece_splits(plans, column)
 
-    def _sizes(self, plans: "_Batch") -> _Found:
+    def _piece_splits(self, plans: _Batch, column: str) -> Floats | Ints:
+        if (term := self._piece_scores.get(column)) and term in plans.scores:
+            return plans.scores[term]
+        edges, labels = self.target.map.edges, self._labels[column]
+        return np.asarray((measures.label_pieces(plans.assignment, edges, labels) - 1).sum(axis=1))
+
+    def _sizes(self, plans: _Batch) -> _Found:
         parts = self.target.parts
         sizes = {s for p in parts for s in range(p.min_seats, min(p.max_seats, p.seats) + 1)}
         for size in sorted(sizes) if self.multi_member and len(sizes) > 1 else ():
@@ -178,9 +201,9 @@ class Statistics:
             statistic = Statistic(name, title, "sizes", "count", f"The number of {title}.")
             yield statistic, np.sum(plans.seats == size, axis=1)
 
-    def _groups(self, plans: "_Batch") -> _Found:
+    def _groups(self, plans: _Batch) -> _Found:
         for name, group in self.analysis.groups.items():
-            shares = ratio(plans.total(group.count), plans.total(group.total))
+            shares = ratio(plans.totals[group.count], plans.totals[group.total])
             formula = f"{group.count} / {group.total}"
             definition = f"Districts in which {formula} is above a half."
             yield (
@@ -192,9 +215,9 @@ class Statistics:
             definition = f"A district's {formula}, or 0 where it has no {group.total}."
             yield _of(name, "group_share", "Group share", "groups", "share", definition), shares
 
-    def _elections(self, plans: "_Batch") -> _Found:
+    def _elections(self, plans: _Batch) -> _Found:
         for name, parties in self.analysis.elections.items():
-            first, second = (plans.total(party) for party in parties)
+            first, second = (plans.totals[party] for party in parties)
             yield from elections.measure(
                 name, parties, first, second, plans.seats, self.multi_member
             )
@@ -216,23 +239,3 @@ def _of(
 ) -> Statistic:
     """A statistic of something that the user has named."""
     return Statistic(f"{name}_{subject}", f"{title} ({subject})", topic, scale, definition)
-
-
-class _Batch:
-    """Plans, and the district totals that have been asked of them so far."""
-
-    def __init__(self, assignment: Ints, seats: Ints, columns: Mapping[str, Floats]) -> None:
-        self.assignment, self.seats, self._columns = assignment, seats, columns
-        self._bins = seats.shape[1] + 1
-        self._totals: dict[str, Floats] = {}
-
-    def sum(self, values: Floats | Ints) -> Floats:
-        return measures.district_totals(self.assignment, self._bins, values)[:, :-1]
-
-    def total(self, column: str) -> Floats:
-        if column not in self._totals:
-            self._totals[column] = self.sum(self._columns[column])
-        return self._totals[column]
-
-    def boundary(self, edges: Ints, lengths: Floats | None) -> Floats:
-        return measures.boundary_totals(self.assignment, self._bins, edges, lengths)[:, :-1]

@@ -137,11 +137,15 @@ def test_a_plan_file_is_joined_by_id_whatever_its_order_labels_and_foreign_ids(c
 
 def test_a_plan_with_another_number_of_districts_is_compared_where_that_makes_sense(compare):
     values, notes = compare(enumerate("WWEEWWEEWWEE", 1))
-    assert values["cut_edges"] == 3
+    assert "cut_edges" not in values
     assert values["max_population_deviation"] == pytest.approx(32 / 30 - 1)
     assert "efficiency_gap_vote" in values
     assert not {"seats_won_vote", "competitive_seats_vote", "vote_share_vote"} & set(values)
     assert "2 districts" in notes
+
+    values, _ = compare(enumerate(ENACTED, 1), districts=4)
+    assert values["cut_edges"] == 6
+    assert "polsby_popper" not in values
 
 
 def test_a_plan_that_leaves_out_people_is_not_compared(compare):

@@ -94,9 +94,12 @@ def slow_statistics(map, assignment):
     return by_plan, by_district
 
 
-def test_the_tidy_tables_equal_a_slow_calculation(make_case, tmp_path):
+@pytest.mark.parametrize(
+    "terms", [[], [{"type": "total_splits", "by": "County", "pieces": True, "strength": 0.1}]]
+)
+def test_the_tidy_tables_equal_a_slow_calculation(make_case, tmp_path, terms):
     # County A is in two pieces, so its pieces and the districts that touch it differ.
-    case = make_case(columns={"county": list("ABBAABBACCCC")})
+    case = make_case(columns={"county": list("ABBAABBACCCC")}, constraints=terms)
     runs = case.draws(12, 1), case.plans(case.draws(9, 2).assignment, weight=range(1, 10))
     diagnose(case.write(*runs), folder=tmp_path / "out")
     plans = pd.read_parquet(tmp_path / "out/plan_statistics.parquet").set_index(["run", "draw"])
