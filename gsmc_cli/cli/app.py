@@ -1,8 +1,9 @@
 """The `gsmc` command: its subcommands, and how failures become exit statuses."""
 
+import errno
 import os
 import sys
-from typing import Annotated, Any
+from typing import Annotated, Any, TextIO
 
 import typer
 from typer.core import TyperGroup
@@ -45,9 +46,13 @@ class _Commands(TyperGroup):
             note("error: out of memory. Ask for more, or use fewer particles or threads.")
             raise typer.Exit(InputError.exit_status) from None
         except BrokenPipeError:
-            # The reader has all it wants. Python flushes once more on leaving, and must not fail.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            # The reader has all that it wants.
             raise typer.Exit(0) from None
+        except OSError as error:
+            if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+                raise
+            note(f"error: cannot write {error.filename or 'the output'}: {error.strerror}.")
+            raise typer.Exit(InputError.exit_status) from None
 
 
 app = typer.Typer(
@@ -89,6 +94,14 @@ app.command()(export)
 app.command()(enumerate_validate)
 
 
+def _flush_or_drop(stream: TextIO) -> None:
+    """Python flushes once more on leaving, and a failure then would change the exit status."""
+    try:
+        stream.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
 def main() -> None:
     # No command imports NumPy before it is called, so these are in time.
     for name in _BLAS_THREADS:
@@ -96,8 +109,9 @@ def main() -> None:
     try:
         app(prog_name="gsmc")
     except SystemExit as leaving:
+        for stream in (sys.stdout, sys.stderr):
+            _flush_or_drop(stream)
         if isinstance(leaving.code, int) and leaving.code > 128:
             # After a signal a thread may still be compiling, which Python would wait or crash on.
-            sys.stderr.flush()
             os._exit(leaving.code)
         raise

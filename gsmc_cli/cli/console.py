@@ -1,5 +1,6 @@
 """Messages on standard error. Users' text is shown as it is, and cannot steer the terminal."""
 
+from contextlib import suppress
 from functools import cache
 from typing import TYPE_CHECKING
 
@@ -14,11 +15,17 @@ def stderr_console() -> "Console":
     """The one console for progress and warnings. It reads no markup and wraps no line."""
     from rich.console import Console
 
-    return Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
+    class LastingConsole(Console):
+        def on_broken_pipe(self) -> None:
+            self.quiet = True
+
+    return LastingConsole(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
 
 
 def note(message: str, style: str | None = None) -> None:
-    stderr_console().print(printable(message), style=style)
+    # Days of work must not end because their log is on a full disk, or has lost its reader.
+    with suppress(OSError):
+        stderr_console().print(printable(message), style=style)
 
 
 def warn(message: str) -> None:

@@ -89,10 +89,17 @@ def abandon(path: Path) -> None:
             (layout.work / _ABANDONED).touch()
 
 
+def _holds_work(layout: Layout) -> bool:
+    """Whether any run is finished, saved, or being drawn."""
+    for folder in layout.work.glob("run-*"):
+        with locked(folder, wait=False) as taken:
+            if not taken or any(folder.glob("*.npz")):
+                return True
+    return any(layout.plans_folder.glob("*"))
+
+
 def _gives_way(layout: Layout, given: Portable, kind: Kind) -> bool:
-    # A run has a folder of its own from its start until it finishes or stalls.
-    in_use = any(layout.work.glob("run-*")) or any(layout.plans_folder.glob("*"))
-    if in_use or not (layout.work / _ABANDONED).exists():
+    if not (layout.work / _ABANDONED).exists() or _holds_work(layout):
         return False
     try:
         _agree(layout, given, kind)

@@ -11,6 +11,8 @@ from gsmc_cli.target.memory import memory_fault
 from gsmc_cli.target.model import Target
 from gsmc_cli.target.prepare import inspect
 
+_MOST_RUNS = 1_000_000
+
 
 @dataclass(frozen=True)
 class Checked:
@@ -40,6 +42,8 @@ def check_spec(spec: Spec, job: Job, reporter: Reporter, *, particles_here: bool
     target, prepared, findings = inspection.target, inspection.prepared, inspection.findings
     excused = memory_fault(spec, target) if target and not particles_here else None
     faults = [fault for fault in findings.errors if fault != excused]
+    if spec.sampler.runs > _MOST_RUNS:
+        faults.append(f"sampler.runs: an ensemble holds at most {_MOST_RUNS:,} runs.")
     if faults or target is None or prepared is None:
         raise InputError(*faults)
     for warning in findings.warnings:

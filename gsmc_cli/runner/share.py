@@ -19,6 +19,10 @@ from gsmc_cli.runner.signals import TICK
 _PATIENCE = 0.5
 
 
+class _CalledOffError(Exception):
+    """Another thread's run has failed, so this one is to be saved and left."""
+
+
 def discard_work(ensemble: Ensemble, run: int) -> None:
     shutil.rmtree(ensemble.layout.run_work(run), ignore_errors=True)
 
@@ -73,8 +77,8 @@ def draw_runs(driver: Driver, runs: Sequence[int], at_once: int) -> None:
         try:
             work()
         except BaseException as error:
-            driver.stop.request(error)
             failures.append(error)
+            driver.stop.request(_CalledOffError())
 
     failures: list[BaseException] = []
     with ThreadPoolExecutor(at_once) as pool:
@@ -83,4 +87,4 @@ def draw_runs(driver: Driver, runs: Sequence[int], at_once: int) -> None:
         while wait(workers, TICK).not_done:
             pass
     if failures:
-        driver.stop.check()
+        raise failures[0]

@@ -12,6 +12,7 @@ from typer.testing import CliRunner
 
 from gsmc_cli import open_ensemble
 from gsmc_cli.cli.app import app, main
+from gsmc_cli.runner.drive import _Attempt
 from tests.ensemble.support import columns
 
 SPEC = {
@@ -19,8 +20,8 @@ SPEC = {
     "population": {"column": "pop", "tolerance": 0.12},
     "districts": 8,
     "constraints": [{"type": "cut_edges", "strength": 0.1}],
-    "sampler": {"particles": 100, "runs": 2, "seed": 11},
-    "chain": {"draws": 200, "thin": 5, "warmup": 50},
+    "sampler": {"particles": 40, "runs": 2, "seed": 11, "mcmc_accepts": 1},
+    "chain": {"draws": 5, "thin": 20, "warmup": 40},
 }
 # No test waits this long unless something is wrong.
 PATIENCE = 300
@@ -60,10 +61,38 @@ def wait_until(condition):
     return outcome
 
 
-def _run(arguments, log, barrier):
+def closed_pipe():
+    reader, writer = os.pipe()
+    os.close(reader)
+    return writer
+
+
+def full_device():
+    return os.open("/dev/full", os.O_WRONLY)
+
+
+def _hang_in_second_step():
+    """Make that step last until a signal or a kill ends it, however fast the machine is."""
+    poll = _Attempt._poll
+
+    def endless(attempt, share):
+        poll(attempt, share)
+        if attempt.run.steps:
+            print(f"run {attempt.number} hangs", flush=True)
+            wait_until(lambda: poll(attempt, share))
+
+    _Attempt._poll = endless
+
+
+def _run(arguments, log, barrier, redirect, hang):
     descriptor = os.open(log, os.O_WRONLY | os.O_APPEND)
     os.dup2(descriptor, 1)
     os.dup2(descriptor, 2)
+    if redirect is not None:
+        stream, sink = redirect
+        os.dup2(sink(), stream)
+    if hang:
+        _hang_in_second_step()
     if barrier is not None:
         barrier.wait(PATIENCE)
     sys.argv = ["gsmc", *arguments]
@@ -80,10 +109,12 @@ class Processes:
         self._logs = logs
         self._started = []
 
-    def start(self, *arguments, barrier=None):
+    def start(self, *arguments, barrier=None, redirect=None, hang=False):
         log = self._logs / f"{len(self._started)}.log"
         log.touch()
-        process = self.context.Process(target=_run, args=(list(map(str, arguments)), log, barrier))
+        process = self.context.Process(
+            target=_run, args=(list(map(str, arguments)), log, barrier, redirect, hang)
+        )
         process.start()
         self._started.append(process)
         return Process(process, log)

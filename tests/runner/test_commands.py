@@ -5,15 +5,25 @@ import os
 import re
 import subprocess
 import sys
+import threading
 
 import pytest
 from rich.console import Console
 
-from gsmc_cli import open_ensemble
+from gsmc_cli import StalledError, open_ensemble
 from gsmc_cli.cli import console
+from gsmc_cli.sampler.chain import ChainRun
 from gsmc_cli.sampler.smc import SmcRun
 from tests.ensemble.support import contents
-from tests.runner.support import gsmc, results, work_left, write_spec
+from tests.runner.support import (
+    PATIENCE,
+    closed_pipe,
+    full_device,
+    gsmc,
+    results,
+    work_left,
+    write_spec,
+)
 
 
 def test_the_folder_alone_goes_to_stdout(command, spec_file, tmp_path, monkeypatch, unbroken):
@@ -67,6 +77,7 @@ def test_runs_drawn_singly_and_added_later_are_those_of_one_go(
     [
         (["--run", 3], "--set sampler.runs=3"),
         (["--run", 0], "there is no run 0"),
+        (["--set", "sampler.runs=1000000000000"], "at most 1,000,000"),
         (["--threads", 0], "--threads"),
         (["--set", "sampler.particle=5"], "particles"),
         (["--set", "population.column=people"], "people"),
@@ -126,17 +137,37 @@ main()
     assert [variables[f"{name}_NUM_THREADS"] for name in ("OMP", "OPENBLAS", "MKL")] == list("117")
 
 
-def test_a_closed_pipe_is_no_error():
-    reader, writer = os.pipe()
-    os.close(reader)
-    with os.fdopen(writer, "wb") as closed:
-        result = subprocess.run(
-            [sys.executable, "-m", "gsmc_cli", "sample", "--help"],
-            stdout=closed,
-            stderr=subprocess.PIPE,
-            check=False,
-        )
-    assert (result.returncode, result.stderr) == (0, b"")
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="there is no /dev/full")
+@pytest.mark.parametrize(
+    ("stream", "sink", "status"),
+    [(1, closed_pipe, 0), (2, closed_pipe, 0), (1, full_device, 2), (2, full_device, 0)],
+)
+def test_output_that_nobody_can_read_costs_no_run(
+    stream, sink, status, spec_file, folder, processes
+):
+    process = processes.start("sample", spec_file, "-o", folder, redirect=(stream, sink))
+    assert process.status() == status
+    assert open_ensemble(folder).runs == [1, 2]
+
+
+def test_a_failed_chain_leaves_the_others_saved(spec_file, folder, monkeypatch):
+    advance, second_has_stepped = ChainRun.advance, threading.Event()
+
+    def first_stalls(run, poll):
+        if run._run == 1:
+            second_has_stepped.wait(PATIENCE)
+            raise StalledError("no way on")
+        while run.steps:
+            second_has_stepped.set()
+            poll(0.5)
+        return advance(run, poll)
+
+    monkeypatch.setattr(ChainRun, "advance", first_stalls)
+    result = gsmc("chain", spec_file, "-o", folder, "--threads", 2)
+    assert result.exit_code == 3
+    assert result.stderr.endswith("error: run 1: no way on\n")
+    assert work_left(folder) == ["checkpoint.npz", "lock"]
+    assert gsmc("chain", spec_file, "-o", folder, "--set", "rho=0").exit_code == 2
 
 
 def test_the_version_is_printed():

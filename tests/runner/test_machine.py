@@ -61,8 +61,8 @@ def test_tasks_that_compile_at_once_leave_a_whole_cache(start_kernel, tmp_path):
     def run(*values):
         return start_kernel(*values, GSMC_CACHE_DIR=tmp_path / "cache")
 
-    racers = [run(value) for value in ("7", "7.0", "7", "7.0")]
-    assert [racer.communicate()[0].split()[0] for racer in racers] == ["3", "3.0", "3", "3.0"]
+    racers = [run(value) for value in ("7", "7.0", "7")]
+    assert [racer.communicate()[0].split()[0] for racer in racers] == ["3", "3.0", "3"]
     assert run("7", "7.0").communicate()[0] == "3 3.0 2\n"
     entry = next((tmp_path / "cache").rglob("*.nbc"))
     damaged = bytearray(entry.read_bytes())

@@ -20,8 +20,6 @@ from tests.ensemble.support import contents
 from tests.runner.support import PATIENCE, gsmc, results, wait_until, work_left
 
 EVERY_STEP = ("--checkpoint-every", 0)
-# Long enough for a signal from another process to arrive in the middle of a run.
-LONG = ("--set", "sampler.particles=1000", "--set", "chain.draws=3000")
 
 
 def stop_after(monkeypatch, steps, *arguments):
@@ -71,14 +69,14 @@ def test_stopping_after_every_step_changes_nothing(
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT, signal.SIGUSR1])
 def test_a_signal_saves_the_run(command, number, spec_file, folder, processes, unbroken):
-    arguments = (command, spec_file, "-o", folder, *LONG)
-    process = processes.start(*arguments, "--threads", 2)
-    process.wait_for("run 1, step 1 of")
+    arguments = (command, spec_file, "-o", folder)
+    process = processes.start(*arguments, "--threads", 2, hang=True)
+    process.wait_for("run 1 hangs")
     process.send(number)
     assert process.status() == 128 + number
-    saved = re.search(r"run 1 is saved (after step \d+)", process.output)[1]
-    assert f"run 1 resumes {saved}" in gsmc(*arguments, "--threads", 1).stderr
-    assert results(folder) == unbroken(command, *LONG)
+    assert "run 1 is saved after step 1" in process.output
+    assert "run 1 resumes after step 1" in gsmc(*arguments, "--threads", 1).stderr
+    assert results(folder) == unbroken(command)
 
 
 def test_a_signal_does_not_wait_for_the_first_compilation(spec_file, folder, tmp_path):
@@ -246,10 +244,9 @@ def test_of_two_specs_that_race_for_a_folder_one_is_refused(spec_file, folder, p
 
 
 def test_a_second_job_waits_for_a_run_and_takes_it_over(spec_file, folder, processes, unbroken):
-    arguments = ("sample", spec_file, "-o", folder, "--run", 1, *EVERY_STEP, *LONG)
-    first = processes.start(*arguments)
-    first.wait_for("step 2 of")
-    first.send(signal.SIGSTOP)
+    arguments = ("sample", spec_file, "-o", folder, "--run", 1, *EVERY_STEP)
+    first = processes.start(*arguments, hang=True)
+    first.wait_for("run 1 hangs")
     second, third = processes.start(*arguments), processes.start(*arguments)
     second.wait_for("run 1 is being drawn by another process")
     third.wait_for("run 1 is being drawn by another process")
@@ -258,4 +255,4 @@ def test_a_second_job_waits_for_a_run_and_takes_it_over(spec_file, folder, proce
     first.send(signal.SIGKILL)
     assert second.status() == 0
     assert "run 1 resumes" in second.output
-    assert results(folder) == {1: unbroken("sample", *LONG)[1]}
+    assert results(folder) == {1: unbroken("sample")[1]}

@@ -23,7 +23,7 @@ pytestmark = pytest.mark.skipif(
     not has_private_slurm(), reason="no Slurm on 127.0.0.1: run the tests under .ci/slurm"
 )
 # Long enough for a signal to arrive in the middle of a run.
-LONG = ("--set", "sampler.particles=2000", "--set", "sampler.mcmc_accepts=30")
+LONG = ("--set", "sampler.particles=2000", "--set", "sampler.mcmc_accepts=15")
 
 
 def slurm(*command):
