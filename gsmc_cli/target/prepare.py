@@ -1,14 +1,16 @@
 """Every check of a spec and its map, made before any sampling."""
 
+import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
 
 from gsmc_cli.errors import InputError
-from gsmc_cli.findings import Findings
+from gsmc_cli.findings import Findings, listing
 from gsmc_cli.maps.load import PreparedMap, prepare_map
 from gsmc_cli.maps.model import Map
 from gsmc_cli.spec.models import Spec
+from gsmc_cli.spec.term_kinds import SplitTerm
 from gsmc_cli.spec.terms import Custom
 from gsmc_cli.target.build import draft_target
 from gsmc_cli.target.feasibility import check_feasible
@@ -55,6 +57,7 @@ def inspect(spec: Spec, *, allow_code: bool = False) -> Inspection:
         if fault := memory_fault(spec, target):
             findings.error(fault)
     _check_analysis(spec, map, findings)
+    _notice_lookalikes(spec, map, findings)
     tolerance = spec.population.tolerance or 0
     if tolerance >= _WIDE_TOLERANCE and len(map) > _LARGE_MAP:
         findings.warn(
@@ -62,6 +65,22 @@ def inspect(spec: Spec, *, allow_code: bool = False) -> Inspection:
             f"meant {tolerance:g}%, write `tolerance: {tolerance:g}%`."
         )
     return Inspection(findings, prepared, target)
+
+
+def _notice_lookalikes(spec: Spec, map: Map, findings: Findings) -> None:
+    """`Polk` and `POLK.` count as two counties, which is seldom meant."""
+    columns = [*spec.hierarchy, *(c for part in spec.parts for c in part.hierarchy or ())]
+    columns += [term.by for _, term in spec.terms() if isinstance(term, SplitTerm)]
+    for column in filter(map.has_column, dict.fromkeys([*columns, *spec.analysis.splits])):
+        spellings: dict[str, list[str]] = {}
+        for label in map.labels(column)[1]:
+            plain = unicodedata.normalize("NFKC", label).casefold().rstrip(".")
+            spellings.setdefault(" ".join(plain.split()), []).append(label)
+        if alike := [" and ".join(labels) for labels in spellings.values() if len(labels) > 1]:
+            findings.warn(
+                f"`{column}` has labels that look alike, and count as different units: "
+                f"{listing(alike)}. Spell them one way if they are the same."
+            )
 
 
 def _check_analysis(spec: Spec, map: Map, findings: Findings) -> None:

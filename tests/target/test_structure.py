@@ -30,6 +30,13 @@ def test_blanks_below_it_are_a_remainder_and_a_crossing_town_is_divided(study):
     assert "n (2 pieces)" in warning
 
 
+def test_labels_that_look_alike_are_noticed(study):
+    made = study(county=["Polk", "POLK.", "Story"])
+    made.target(constraints={"type": "splits", "by": "county", "strength": 1})
+    [warning] = made.warnings
+    assert "different units: Polk and POLK.." in warning
+
+
 def test_levels_in_the_wrong_order_are_noticed(study):
     made = study(county=list("AABB"), muni=list("mnop"))
     made.target(hierarchy=["muni", "county"])
