@@ -24,7 +24,8 @@ class Fingerprints:
 
     def __init__(self, units: int) -> None:
         # Sums of these are exact in floating point.
-        self._marks = np.random.default_rng(0).integers(2**53 // units, size=(units, 2)) * 1.0
+        marks = np.random.default_rng(0).integers(2**53 // units, size=(units, 2))
+        self._marks = marks.astype(np.float64)
 
     def districts(self, assignment: Ints, districts: int) -> Keys:
         low, high = column_totals(assignment, districts, self._marks)

@@ -95,7 +95,7 @@ class Estimator:
             return "a chain needs at least four plans"
         if not self.split and len(self.runs) < 2:
             return "there is only one run"
-        return "a run has only one plan" if self.runs.sizes.min() < 2 else "it never varies"
+        return "a run has only one plan" if self.runs.sizes.min() < 2 else "the value never varies"
 
     def _compare(self, name: str, value: float, values: Floats, favours: str | None) -> Comparison:
         at_most, at_least = (

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from gsmc_cli.analysis.results import Diversity, Parameter, Rhat
 from gsmc_cli.ensemble.folder import Ensemble
-from gsmc_cli.findings import counted, listing
+from gsmc_cli.findings import listing
 from gsmc_cli.spec.terms import Custom
 from gsmc_cli.target.model import Target
 
@@ -23,10 +23,8 @@ def method_notes(
 ) -> Iterator[str]:
     for reason, number in Counter(r.missing for r in rhats if r.missing).items():
         titles = listing((r.title for r in rhats if r.missing == reason), 3)
-        which = "any statistic" if number == len(rhats) else f"{counted(number, 'statistic')}"
-        yield f"There is no R-hat for {which}, since {reason}" + (
-            "." if number == len(rhats) else f": {titles}."
-        )
+        which = "any statistic" if number == len(rhats) else titles
+        yield f"There is no R-hat for {which}, since {reason}."
 
     within, between = diversity.distance_within_runs, diversity.distance_between_runs
     if 0 < within < _INBRED * between:

@@ -74,11 +74,10 @@ def _measure(
     left_out = np.flatnonzero(numbers == 0)
     seats = np.ones((1, len(names)), dtype=np.int64)
     if statistics.multi_member:
-        seats[0] = np.maximum(1, np.rint(totals[1:] / totals.sum() * target.seats))
-        notes.append(
-            "Each district is given the number of seats nearest to its population's due, "
-            f"{seats.sum():,} in all."
-        )
+        # Sainte-Laguë's method, which gives each district its nearest number where those add up.
+        for _ in range(target.seats - len(names)):
+            seats[0, np.argmax(totals[1:] / (seats[0] + 0.5))] += 1
+        notes.append(f"Its districts are given seats by population, {seats.sum():,} in all.")
     plan = np.where(numbers > 0, numbers, len(names) + 1)[np.newaxis]
     fit = _Fit(
         whole=not len(left_out),

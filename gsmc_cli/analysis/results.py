@@ -96,7 +96,7 @@ class Estimate:
     maximum: float
     # Infinite where the runs differ and none varies within itself.
     rhat: float
-    # Why `rhat` is NaN, as a clause: "it never varies".
+    # Why `rhat` is NaN, as a clause: "the value never varies".
     rhat_missing: str | None
     # One for each reference plan with which this number can be compared.
     comparisons: tuple[Comparison, ...]

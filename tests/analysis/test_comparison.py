@@ -49,7 +49,9 @@ def test_a_reference_ties_with_itself_however_it_is_numbered(make_case):
     found = [entry.estimate for entry in diagnosis.plan_statistics]
     found += [rank for entry in diagnosis.district_statistics for rank in entry.ranks]
     assert [e.comparisons[0].percentile for e in found] == pytest.approx([50] * len(found))
-    assert {(e.comparisons[0].p_value, e.rhat_missing) for e in found} == {(1, "it never varies")}
+    assert {(e.comparisons[0].p_value, e.rhat_missing) for e in found} == {
+        (1, "the value never varies")
+    }
     assert diagnosis.diversity.unique_plans == 1
     assert diagnosis.references[0].labels == ("1", "2", "10")
 
@@ -173,6 +175,10 @@ def test_a_multi_member_reference_gets_seats_by_population(compare):
     values, notes = compare(enumerate("abbbabbbaacc", 1), seats=6, sizes={"min": 1, "max": 3})
     assert [values[f"districts_of_size_{size}"] for size in (1, 2, 3)] == [1, 1, 1]
     assert "6 in all" in notes
+
+    # Rounding the dues of 21, 19 and 20 people would give three seats each.
+    values, notes = compare(enumerate(ENACTED, 1), seats=8, sizes={"min": 2, "max": 3})
+    assert [values[f"districts_of_size_{size}"] for size in (2, 3)] == [1, 2]
 
 
 def test_a_plan_of_another_map_is_refused(compare):
