@@ -82,7 +82,7 @@ def export(
     from gsmc_cli.export.write import export_plans
     from gsmc_cli.findings import Findings
 
-    if output == Path("-"):
+    if output in (Path("-"), Path("/dev/stdout")):
         output = None
     format = format or usual_format(output, one_plan=draw is not None)
     request = Request(format, output, run, draw, resample, seed, match, tuple(columns or ()))

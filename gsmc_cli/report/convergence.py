@@ -11,7 +11,7 @@ from gsmc_cli.report import style
 from gsmc_cli.report.frame import add_axes, add_frame, ticks
 from gsmc_cli.report.wording import TOPICS
 
-_TICKS = np.array([1, 1.01, 1.02, RHAT_LIMIT, 1.1, 1.2, 1.5, 2, 3, 5])
+_TICKS = np.array([1, 1.01, RHAT_LIMIT, 1.1, 1.2, 1.5, 2, 3, 5])
 
 
 def _stretched(rhat: Floats) -> Floats:
@@ -50,7 +50,7 @@ def rhat_strips(diagnosis: Diagnosis) -> Figure | None:
     x = _stretched(rhats)
     axes.plot(x[~high], y[~high], "o", color=style.DARK, ms=3, alpha=0.65, mew=0)
     axes.plot(x[high], y[high], "x", color=style.ALERT, ms=3.5, mew=0.9)
-    shown = _TICKS[: max(5, int(np.searchsorted(_TICKS, rhats.max())) + 1)]
+    shown = _TICKS[: max(4, int(np.searchsorted(_TICKS, rhats.max())) + 1)]
     places = _stretched(shown).tolist()
     axes.set_xlim(-0.03 * places[-1], 1.03 * places[-1])
     axes.set_ylim(len(known) - 0.4, -0.6)

@@ -57,7 +57,7 @@ class Gallery:
             (self.folder / f"{name}.svg").write_bytes(svg)
             figure.savefig(self.folder / f"{name}.pdf", metadata={"CreationDate": None})
         source = "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
-        return Picture(name, title, caption, source, wide=figure.get_figwidth() > 3.6)
+        return Picture(name, title, caption, source, wide=figure.get_figwidth() > 6)
 
 
 def draw_gallery(diagnosis: Diagnosis, map: Map, districts: int, folder: Path) -> Gallery:
@@ -86,7 +86,7 @@ def _draw_maps(gallery: Gallery, diagnosis: Diagnosis, map: Map, districts: int)
         )
         gallery.maps.append(gallery.save(figure, f"map-{reference.name}", reference.name, caption))
     # A large map takes a whole row of the page, and a small one half.
-    room = 2 if districts > 20 else _MOST_EXAMPLES - len(diagnosis.references) % 2
+    room = 2 if canvas.large else _MOST_EXAMPLES - len(diagnosis.references) % 2
     for example in diagnosis.examples[:room]:
         single = example.seats.max() == 1
         labels = range(1, len(example.seats) + 1) if single else example.seats.tolist()

@@ -27,8 +27,9 @@ class Canvas:
 
     def __init__(self, map: Map, districts: int) -> None:
         self._edges = map.edges
-        self._inches = 7.0 if districts > 20 else 3.5
-        self._units = _paint_units(map, 3400 if districts > 20 else 2000)
+        self.large = districts > 20
+        self._inches = 7.0 if self.large else 3.5
+        self._units = _paint_units(map, 3400 if self.large else 2000)
         self._unit_lines = _borders(self._units, 2) if len(map) <= _MOST_OUTLINED_UNITS else None
 
     def draw(self, assignment: Ints, labels: Sequence[str]) -> Figure:
@@ -37,7 +38,7 @@ class Canvas:
         pixels = _colour_districts(assignment, self._edges).take(districts)
         if self._unit_lines is not None:
             pixels[self._unit_lines] = _WHITE
-        pixels[_borders(districts, 3 if len(labels) > _MOST_LABELLED else 5)] = _BORDER
+        pixels[_borders(districts, 3 if self.large else 5)] = _BORDER
         image = Image.fromarray(pixels)
         image.putpalette(_PALETTE)
         image = image.convert("RGB").reduce(2)

@@ -59,7 +59,8 @@ def p_value(comparison: Comparison) -> str:
 
 
 def percentile(comparison: Comparison) -> str:
-    return with_error(fixed(comparison.percentile, 1), comparison.percentile_error, 1)
+    decimals = 2 if 1e-9 < min(comparison.percentile, 100 - comparison.percentile) < 0.5 else 1
+    return with_error(fixed(comparison.percentile, decimals), comparison.percentile_error, decimals)
 
 
 def percentile_change(comparison: Comparison | None, parameter: str, step: float) -> str:
