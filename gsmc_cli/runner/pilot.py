@@ -10,7 +10,7 @@ from gsmc_cli.target.model import Target
 _FIRST_PARTICLES = 16
 _GROWTH = 5
 # A shorter pilot mostly measures the costs that do not grow with the particles.
-_ENOUGH_SECONDS = 2.0
+_ENOUGH_SECONDS = 1.0
 
 
 @dataclass(frozen=True)
