@@ -1,6 +1,7 @@
 """The `gsmc` command: its subcommands, and how failures become exit statuses."""
 
 import errno
+import gc
 import os
 import sys
 from typing import Annotated, Any, TextIO
@@ -106,6 +107,9 @@ def main() -> None:
     # No command imports NumPy before it is called, so these are in time.
     for name in _BLAS_THREADS:
         os.environ.setdefault(name, "1")
+    # The many objects that imports make all live on. Searching them for cycles again and again,
+    # and once more on leaving, would be a quarter of a short command.
+    gc.set_threshold(100_000)
     try:
         app(prog_name="gsmc")
     except SystemExit as leaving:
@@ -114,4 +118,5 @@ def main() -> None:
         if isinstance(leaving.code, int) and leaving.code > 128:
             # After a signal a thread may still be compiling, which Python would wait or crash on.
             os._exit(leaving.code)
+        gc.freeze()
         raise
