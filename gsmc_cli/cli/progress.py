@@ -124,7 +124,7 @@ def show_progress(kind: Kind) -> Iterator[Reporter]:
         return
     with Progress(
         TextColumn("{task.description}"),
-        BarColumn(bar_width=None),
+        BarColumn(bar_width=20),
         TextColumn("{task.fields[step]}"),
         TextColumn("{task.fields[figures]}"),
         console=console.stderr_console(),
