@@ -129,7 +129,7 @@ def test_commands_named_in_prose_exist(page):
 def test_links_lead_somewhere(page):
     for file, anchor in re.findall(r"\]\((?!\w+:)([^)#\s]*)#?([^)\s]*)\)", prose(page)):
         target = page.parent / file if file else page
-        assert target.exists()
+        assert target.exists(), f"{page.name} links to {file}"
         if anchor:
             headings = re.findall(r"^#+ (.*)", prose(target), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
