@@ -27,7 +27,7 @@ def main() -> None:
             drawn = (exact_runs(exact, rng, 30, 300, style) for _ in range(repeats))
             p_values = np.array([compare_plans(exact, *runs).p_value for runs in drawn])
             alarms = [int((p_values < level).sum()) for level in LEVELS]
-            print(f"  {len(exact.probability):>4} plans, {style:<12}{alarms}")
+            print(f"  {len(exact.probability):>4} plans, {style:<14}{alarms}")
 
     print("Share of validations of 30 independent runs of 1,000 plans that fail, at alpha = 0.001")
     exact = exacts[-1]

@@ -23,8 +23,8 @@ FiguresOption = Annotated[
 AlphaOption = Annotated[
     float, typer.Option("--alpha", metavar="P", help="The chance that a correct sampler fails.")
 ]
-# Below this, runs' estimates are too far from normal for the tests to mean much.
-_LEAST_ESS = 50
+# Where one plan outweighs this, runs' estimates are far from normal.
+_HEAVY_WEIGHT = 0.05
 
 
 def enumerate_validate(
@@ -65,11 +65,11 @@ def enumerate_validate(
 
     threads = threads or available_cpus()
     results = validate(cases, alpha, threads, note)
-    ess = min(trial.ess for result in results for trial in result.trials)
-    if ess < _LEAST_ESS:
+    heaviest = max(trial.max_weight for result in results for trial in result.trials)
+    if heaviest > _HEAVY_WEIGHT:
         warn(
-            f"a run's effective sample size is only {ess:.0f}, so neither a pass nor a failure "
-            "means much. Raise sampler.particles."
+            f"one plan held {heaviest:.0%} of a run's weight, so small errors would be missed and "
+            "false alarms are likelier than stated. Raise sampler.particles."
         )
     document = results_output.as_json(results, alpha)
     if as_json:

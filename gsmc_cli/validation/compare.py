@@ -19,6 +19,8 @@ from gsmc_cli.validation.significance import Histograms, mean_p_values, rare_exc
 LEAST_PER_CELL = 8
 # A second look at the plans, in about this many cells, sees errors that are spread thin.
 COARSE_CELLS = 12
+# An event expected this often in all the runs is missed about once in 20,000 times.
+MISSED_PLANS = 10
 
 
 @dataclass(frozen=True)
@@ -102,9 +104,9 @@ def compare_counts(
     return Comparison(tuple(_count_checks(exact, cuts, sample)), alpha)
 
 
-def effective_size(runs: Sequence[Plans]) -> float:
-    """Of a typical run, from its weights alone."""
-    return 1 / float(np.mean([run.weight @ run.weight for run in runs]))
+def heaviest_weight(runs: Sequence[Plans]) -> float:
+    """The largest share of a run that one plan holds."""
+    return max(float(run.weight.max()) for run in runs)
 
 
 class _Sample:
@@ -134,12 +136,22 @@ class _Sample:
 
     @property
     def draws(self) -> float:
-        return effective_size(self.runs)
+        """The effective size of a run, from its weights alone."""
+        return 1 / float(np.mean([run.weight @ run.weight for run in self.runs]))
 
     @property
     def least_cell(self) -> float:
         """Capped, so that runs with very uneven weights are still judged on something."""
         return min(0.2, LEAST_PER_CELL / self.draws)
+
+    @property
+    def unseen(self) -> float:
+        """The share of the weight that all the runs may have missed by chance.
+
+        An event expected a few times in all may not occur, and may weigh as much as the heaviest
+        plan that did. This is the range term of Bernstein's inequality.
+        """
+        return MISSED_PLANS * heaviest_weight(self.runs) / len(self.runs)
 
     @property
     def run_weights(self) -> Floats:
@@ -169,7 +181,8 @@ class _Sample:
             starts.append(end)
         pooled = np.add.reduceat(exact, starts)
         errors = np.add.reduceat(estimates, starts, axis=1) - pooled
-        return np.array(starts), Histograms(pooled, errors * self.run_weights[:, None], self.draws)
+        errors *= self.run_weights[:, np.newaxis]
+        return np.array(starts), Histograms(pooled, errors, self.draws, self.unseen)
 
 
 def _plan_checks(
@@ -229,10 +242,11 @@ def _log_z_check(exact: float, log_zs: Floats, sample: _Sample) -> Check:
     pooled, error = pooled_log_z(log_zs.tolist())
     # The mean of the estimates of Z, not of their logs, is centred on Z.
     errors = log_zs - log_zs.mean() + pooled - exact
-    # Stopping at N successes overstates each split's rate by up to 1 / N of it. And the runs may
-    # all miss an event that is as rare as a few in all their tries.
-    bias = (sample.runs[0].seats.shape[1] + 10 / len(log_zs)) / sample.particles
-    p_value = float(mean_p_values(errors, sample.particles**-2.0, bias))
+    # Stopping at N successes overstates each split's rate by up to 1 / N of it.
+    bias = sample.runs[0].seats.shape[1] / sample.particles + sample.unseen
+    # One large estimate moves that mean more than the spread of the logs would suggest.
+    least_variance = max(sample.particles**-2.0, len(log_zs) * error**2)
+    p_value = float(mean_p_values(errors, least_variance, bias))
     return Check("log_z", p_value, f"{pooled:.4f} ± {error:.4f} sampled, {exact:.4f} exact")
 
 

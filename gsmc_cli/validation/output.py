@@ -52,8 +52,8 @@ def _case_json(result: CaseResult) -> dict[str, Any]:
 
 
 def _trial_json(trial: Trial) -> dict[str, Any]:
-    names = ("ess", "log_z", "log_z_se", "mean_cut_edges", "mean_cut_edges_se")
-    estimates = zip(names, (trial.ess, *trial.log_z, *trial.mean_cut_edges), strict=True)
+    names = ("max_weight", "log_z", "log_z_se", "mean_cut_edges", "mean_cut_edges_se")
+    estimates = zip(names, (trial.max_weight, *trial.log_z, *trial.mean_cut_edges), strict=True)
     return {
         "settings": trial.settings.model_dump(mode="json"),
         "passed": trial.comparison.passed,

@@ -25,11 +25,12 @@ def rotation_p_value(errors: Floats) -> float:
     the eigenvalues λ of their Gram matrix, runs · |mean|² is distributed as Σ λᵢ uᵢ² with u uniform
     on the sphere (Langsrud, 2005). With one column this is Student's test.
     """
-    eigenvalues = np.linalg.eigvalsh(errors @ errors.T)
+    singular = np.linalg.svd(errors, compute_uv=False)
+    eigenvalues = np.pad(singular**2, (0, len(errors) - len(singular)))
     observed = len(errors) * float(np.square(errors.mean(axis=0)).sum())
     if observed <= eigenvalues.mean() * (1 + 1e-3):
         return 1.0
-    return _chance_of_positive(np.maximum(eigenvalues, 0.0) / observed - 1)
+    return _chance_of_positive(eigenvalues / observed - 1)
 
 
 def _chance_of_positive(weights: Floats) -> float:
@@ -72,11 +73,15 @@ class Histograms:
     errors: Floats
     # The effective number of plans in a run, were they independent.
     draws: float
+    # The share of the weight that chance may have moved from any cells to any others.
+    unseen: float
 
     def overall_p_value(self) -> float:
         """For small errors in many cells. Pearson's test, which takes plans as independent, must
         agree: runs that barely vary cannot then fail on a trifle."""
-        scaled = self.errors / np.sqrt(self.exact)
+        mean = self.errors.mean(axis=0)
+        excused = min(1.0, self.unseen / max(np.abs(mean).sum() / 2, 1e-300))
+        scaled = (self.errors - excused * mean) / np.sqrt(self.exact)
         pearson = len(scaled) * self.draws * np.square(scaled.mean(axis=0)).sum()
         return max(rotation_p_value(scaled), float(special.chdtrc(len(self.exact) - 1, pearson)))
 
@@ -85,11 +90,11 @@ class Histograms:
         independent = self.exact * (1 - self.exact) / self.draws
         # A cell that came up short also shows too little spread, so it borrows the usual one.
         inflation = max(1.0, float(np.mean(self.errors.var(axis=0, ddof=1) / independent)))
-        p_values = mean_p_values(self.errors, inflation * independent, self.exact / self.draws)
+        p_values = mean_p_values(self.errors, inflation * independent, self.unseen)
         return int(p_values.argmin()), min(1.0, float(p_values.min()) * len(p_values))
 
     def shift_p_value(self) -> float:
         """For a drift toward the first or last cells: a test of the mean rank."""
         rank = np.cumsum(self.exact) - self.exact / 2 - 0.5
         independent = float(self.exact @ rank**2) / self.draws
-        return float(mean_p_values(self.errors @ rank, independent, 1 / self.draws))
+        return float(mean_p_values(self.errors @ rank, independent, self.unseen / 2))

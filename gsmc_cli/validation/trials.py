@@ -1,14 +1,15 @@
 """Drawing a sampler's independent runs, and judging them."""
 
-import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import softmax
 
 from gsmc_cli.analysis import audit
 from gsmc_cli.analysis.steps import pooled_log_z
+from gsmc_cli.analysis.weighted import standard_error
 from gsmc_cli.arrays import Floats, Ints
 from gsmc_cli.ensemble.records import Plans
 from gsmc_cli.exact.counting import ExactCounts, count_plans
@@ -24,7 +25,7 @@ from gsmc_cli.validation.compare import (
     Comparison,
     compare_counts,
     compare_plans,
-    effective_size,
+    heaviest_weight,
 )
 
 
@@ -48,7 +49,7 @@ class Trial:
 
     settings: SamplerSettings
     comparison: Comparison
-    ess: float
+    max_weight: float
     # Each is an estimate and its standard error over runs.
     log_z: tuple[float, float]
     mean_cut_edges: tuple[float, float]
@@ -117,9 +118,16 @@ def judge(
         comparison = compare_plans(exact.listed, runs.plans, runs.log_zs, alpha)
     else:
         comparison = compare_counts(exact, runs.plans, runs.cuts, runs.log_zs, alpha)
-    means = [run.weight @ cuts for run, cuts in zip(runs.plans, runs.cuts, strict=True)]
-    mean = float(np.mean(means)), float(np.std(means, ddof=1) / math.sqrt(len(means)))
-    return Trial(settings, comparison, effective_size(runs.plans), pooled_log_z(runs.log_zs), mean)
+    heaviest = heaviest_weight(runs.plans)
+    return Trial(settings, comparison, heaviest, pooled_log_z(runs.log_zs), _mean_cut_edges(runs))
+
+
+def _mean_cut_edges(runs: Runs) -> tuple[float, float]:
+    """With its standard error. As in the checks, runs are weighted by their estimates of Z."""
+    means = np.array([run.weight @ cuts for run, cuts in zip(runs.plans, runs.cuts, strict=True)])
+    shares = softmax(runs.log_zs)
+    mean = float(shares @ means)
+    return mean, standard_error(len(means) * shares * (means - mean))
 
 
 def _audit(target: Target, runs: Runs) -> str | None:

@@ -4,7 +4,8 @@ import numpy as np
 
 from gsmc_cli.ensemble.records import Plans
 
-STYLES = ("independent", "weighted", "clumped")
+# The power of the target that plans are proposed from.
+STYLES = {"independent": 1, "weighted": 0.3, "clumped": 0.3, "heavy-tailed": 2.5}
 
 
 def as_plans(exact, rows, weight=None):
@@ -13,15 +14,16 @@ def as_plans(exact, rows, weight=None):
     return Plans(exact.assignment[rows], exact.seats[rows], weight, np.log(weight), {})
 
 
-def exact_runs(exact, rng, runs, particles, style="independent", tilt=1.0, proposal_power=0.3):
+def exact_runs(exact, rng, runs, particles, style="independent", tilt=1.0, proposal_power=None):
     """Runs and their log Z. `tilt` multiplies each plan's probability, to bias them.
 
     `weighted` is importance sampling from a flatter law, so its estimates are ratios with a bias
     of order 1 / N. `clumped` then resamples a few ancestors, as the steps of SMC do.
+    `heavy-tailed` proposes from a steeper law, so that rare plans weigh a great deal.
     """
     density = exact.probability * tilt
     density /= density.sum()
-    proposal = density ** (1 if style == "independent" else proposal_power)
+    proposal = density ** (proposal_power or STYLES[style])
     proposal /= proposal.sum()
     ancestors = particles // 5 if style == "clumped" else particles
     drawn, log_zs = [], []

@@ -25,7 +25,7 @@ def spec(tmp_path):
         "population": {"column": "pop", "tolerance": 0.6},
         "districts": 3,
         "constraints": [{"type": "splits", "by": "town", "strength": 0.4}],
-        "sampler": {"particles": 400, "seed": 1, "mcmc_accepts": 1},
+        "sampler": {"particles": 200, "seed": 1, "mcmc_accepts": 1},
     }
     path = tmp_path / "[b]$small$.yaml"
     path.write_text(yaml.safe_dump(data))
@@ -39,7 +39,7 @@ def run(*arguments, **options):
 
 def test_the_sampler_passes_and_the_files_are_written(spec, tmp_path):
     folder = tmp_path / "new" / "figures"
-    result = run(spec, "--json", "--output", folder, "--set", "sampler.particles=100")
+    result = run(spec, "--json", "--output", folder, "--set", "sampler.particles=46")
     assert result.exit_code == 0, result.output
     document = json.loads(result.stdout)
     assert document == json.loads((folder / "validation.json").read_text())
@@ -108,9 +108,9 @@ def test_a_sampler_that_misreports_a_score_fails(spec, monkeypatch):
     assert "audit" in result.stdout
 
 
-def test_a_verdict_from_tiny_runs_comes_with_a_warning(spec, tmp_path):
-    result = run(spec, "--set", "sampler.particles=1", "--output", tmp_path)
-    assert "effective sample size is only 1," in result.stderr
+def test_a_verdict_from_tiny_runs_comes_with_a_warning(spec):
+    result = run(spec, "--set", "sampler.particles=1")
+    assert "one plan held 100% of a run's weight" in result.stderr
 
 
 def test_custom_code_runs_only_when_allowed(spec):

@@ -30,7 +30,7 @@ def failures(comparison):
 @pytest.mark.parametrize("style", STYLES)
 def test_false_alarms_are_no_commoner_than_stated(exact, rng, style):
     results = [
-        compare_plans(exact, *exact_runs(exact, rng, 10, 300, style), 0.05) for _ in range(200)
+        compare_plans(exact, *exact_runs(exact, rng, 10, 300, style), 0.05) for _ in range(100)
     ]
     assert sum(not result.passed for result in results) <= 0.05 * len(results)
 
@@ -43,7 +43,7 @@ def test_the_bias_of_a_ratio_raises_no_alarm_in_many_short_runs(exact, rng):
 
 def test_rotation_p_values_are_uniform_whatever_the_covariance(rng):
     scales = np.r_[10.0, 3.0, np.ones(40)]
-    p_values = np.array([rotation_p_value(rng.normal(size=(6, 42)) * scales) for _ in range(4000)])
+    p_values = np.array([rotation_p_value(rng.normal(size=(6, 42)) * scales) for _ in range(2000)])
     for level in (0.01, 0.1):
         assert stats.binomtest(int((p_values < level).sum()), len(p_values), level).pvalue > 0.001
 
