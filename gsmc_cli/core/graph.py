@@ -22,6 +22,8 @@ from gsmc_cli.core.structs import Struct
 # An exit is one word: its arc above these bits, and the vertex that it leads to in them.
 LOW_BITS = 32
 LOW_MASK = 2**LOW_BITS - 1
+# Exits are read this many at a time, so that many spare ones follow the last.
+EXITS_AT_ONCE = 8
 
 
 class Graph(Struct):
@@ -38,10 +40,13 @@ class Graph(Struct):
     head: Indices
     twin: Indices
     level: Bytes
-    # One arc of each edge.
+    # By edge: one of its arcs, and that arc's ends.
     edge_arc: Indices
-    # By vertex.
+    edge_tail: Indices
+    edge_head: Indices
+    # By vertex: the cluster that holds it, its number of nodes, and where its exits start.
     cluster: Indices
+    size: Indices
     first_exit: Indices
     exits: Longs
 
@@ -102,16 +107,19 @@ def lay_out(population: Ints, edges: Ints, hierarchy: Ints, *, for_determinants:
         twin=np.roll(arc_of, len(edges))[source],
         level=level,
         edge_arc=np.flatnonzero(tail < head),
+        edge_tail=tail[tail < head],
+        edge_head=head[tail < head],
         cluster=cluster,
+        size=np.bincount(ancestor.ravel()),
         first_exit=offsets(leaves, vertices),
-        exits=by_vertex << LOW_BITS | reaches[by_vertex],
+        exits=np.pad(by_vertex << LOW_BITS | reaches[by_vertex], (0, EXITS_AT_ONCE)),
     )
     return Layout(graph, node, np.tile(np.arange(len(edges)), 2)[source])
 
 
 def log_spanning_trees(graph: Graph) -> float:
     """log τ_η(G), summed over G's components: by Kirchhoff's theorem, cluster by cluster."""
-    edges = np.column_stack([graph.tail, graph.head])[graph.edge_arc]
+    edges = np.column_stack([graph.edge_tail, graph.edge_head])
     adjacency = _sibling_adjacency(graph.ancestor.reshape(-1, graph.nodes), edges)
     _, block = csgraph.connected_components(adjacency, directed=False)
     # Adding 1 to one diagonal entry of a block makes its determinant that of the minor there.

@@ -75,9 +75,12 @@ def move_particles(work: Workspace, moves: Moves) -> None:
                 link = random_below(work.stream, plan.link_count)
                 arc = plan.links[link]
             else:
-                arc = graph.edge_arc[random_below(work.stream, len(graph.edge_arc))]
-                a, b = plan.label[graph.tail[arc]], plan.label[graph.head[arc]]
-                if a == b or not is_linkable(work.touching, a, b, graph.level[arc]):
+                edge = random_below(work.stream, len(graph.edge_arc))
+                a, b = plan.label[graph.edge_tail[edge]], plan.label[graph.edge_head[edge]]
+                if a == b:
+                    continue
+                arc = graph.edge_arc[edge]
+                if not is_linkable(work.touching, a, b, graph.level[arc]):
                     continue
             if fetch(counters, STOP):
                 return

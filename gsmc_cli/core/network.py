@@ -68,10 +68,9 @@ def build_network(network: Network) -> None:
     for region in range(network.regions.size):
         _isolate(network, network.regions, region)
     for edge in range(len(graph.edge_arc)):
-        arc = graph.edge_arc[edge]
-        a, b = plan.label[graph.tail[arc]], plan.label[graph.head[arc]]
+        a, b = plan.label[graph.edge_tail[edge]], plan.label[graph.edge_head[edge]]
         if a != b:
-            _connect(network.regions, a, b, network.edge[graph.level[arc]])
+            _connect(network.regions, a, b, network.edge[graph.level[graph.edge_arc[edge]]])
 
 
 @kernel

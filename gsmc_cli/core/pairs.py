@@ -33,9 +33,8 @@ def list_pairs(pairs: Pairs, touching: Touching) -> None:
     label, tail, head = plan.label, graph.tail, graph.head
     cut = 0
     for edge in range(len(graph.edge_arc)):
-        arc = graph.edge_arc[edge]
-        pairs.cut_arcs[cut] = arc
-        cut += label[tail[arc]] != label[head[arc]]
+        pairs.cut_arcs[cut] = graph.edge_arc[edge]
+        cut += label[graph.edge_tail[edge]] != label[graph.edge_head[edge]]
     for region in range(plan.regions):
         pairs.first_cut[region] = NONE
         pairs.pair_with[region] = NONE

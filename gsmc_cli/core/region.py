@@ -7,7 +7,7 @@ import numpy as np
 
 from gsmc_cli.core.buffers import Bytes, Indices, Longs
 from gsmc_cli.core.compiling import kernel
-from gsmc_cli.core.graph import LOW_BITS, LOW_MASK, Graph
+from gsmc_cli.core.graph import EXITS_AT_ONCE, LOW_BITS, LOW_MASK, Graph
 from gsmc_cli.core.plan import NONE, Plan
 from gsmc_cli.core.structs import Struct
 
@@ -18,7 +18,7 @@ class Region(Struct):
     size: int
     vertices: int
     members: Indices
-    # By node: 1 in the region.
+    # By vertex: 1 for the region's nodes.
     inside: Bytes
     # By vertex, all within the region: population, and where its nodes and children are in
     # `members`.
@@ -29,6 +29,8 @@ class Region(Struct):
     end_child: Indices
     # By cluster: its best-connected child, or NONE until its graph is copied out.
     hub: Indices
+    # The same if the last copy was of the whole cluster, which serves any region that holds it.
+    whole_hub: Indices
     # By vertex: the place of its first exit above the low bits, and their number in them.
     span: Longs
     exits: Longs
@@ -39,9 +41,10 @@ def new_region(graph: Graph) -> Region:
     by_vertex = ("members", "first_member", "end_member", "first_child", "end_child", "hub", "span")
     return Region(
         graph=graph,
-        inside=graph.nodes,
+        inside=vertices,
+        whole_hub=np.full(vertices, NONE),
         population=np.pad(graph.population, (0, vertices - graph.nodes)),
-        exits=len(graph.exits),
+        exits=len(graph.exits) + vertices - graph.nodes,
         **dict.fromkeys(by_vertex, vertices),
     )
 
@@ -96,18 +99,22 @@ def open_cluster(region: Region, cluster: int) -> int:
     graph, inside, exits = region.graph, region.inside, region.exits
     first_child = region.members[region.first_child[cluster]]
     of_nodes = first_child < graph.nodes
-    place = graph.first_exit[first_child]
+    # Every exit is written before it is tested, so each cluster has one place to spare.
+    place = graph.first_exit[first_child] + cluster - graph.nodes
     hub, hub_degree = NONE, -1
     for i in range(region.first_child[cluster], region.end_child[cluster]):
         child = region.members[i]
-        start = place
+        start, first, end = place, graph.first_exit[child], graph.first_exit[child + 1]
         if of_nodes:
-            for j in range(graph.first_exit[child], graph.first_exit[child + 1]):
-                word = graph.exits[j]
-                exits[place] = word
-                place += inside[word & LOW_MASK]
+            # A loop of fixed length is not mispredicted, and most nodes need only one.
+            while first < end:
+                for j in range(EXITS_AT_ONCE):
+                    word = graph.exits[first + j]
+                    exits[place] = word
+                    place += inside[word & LOW_MASK] & (first + j < end)
+                first += EXITS_AT_ONCE
         else:
-            for j in range(graph.first_exit[child], graph.first_exit[child + 1]):
+            for j in range(first, end):
                 word = graph.exits[j]
                 exits[place] = word
                 place += inside[graph.tail[word >> LOW_BITS]] & inside[graph.head[word >> LOW_BITS]]
@@ -115,7 +122,13 @@ def open_cluster(region: Region, cluster: int) -> int:
         if place - start > hub_degree:
             hub, hub_degree = child, place - start
     region.hub[cluster] = hub
+    region.whole_hub[cluster] = hub if _is_whole(region, cluster) else NONE
     return hub
+
+
+@kernel
+def _is_whole(region: Region, cluster: int) -> bool:
+    return region.end_member[cluster] - region.first_member[cluster] == region.graph.size[cluster]
 
 
 @kernel
@@ -146,5 +159,5 @@ def _group(region: Region) -> None:
             first if first < size else region.first_member[members[first]]
         )
         region.end_member[cluster] = i if first < size else region.end_member[members[i - 1]]
-        region.hub[cluster] = NONE
+        region.hub[cluster] = region.whole_hub[cluster] if _is_whole(region, cluster) else NONE
     region.vertices = count

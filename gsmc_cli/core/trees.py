@@ -8,11 +8,11 @@ from gsmc_cli.core.buffers import Bytes, Indices, Longs, Reals
 from gsmc_cli.core.compiling import kernel
 from gsmc_cli.core.cuts import Cuts, any_balanced, choose_option, edge_mass
 from gsmc_cli.core.graph import LOW_BITS, LOW_MASK, Graph
-from gsmc_cli.core.instructions import high_product, wrapping_sum
 from gsmc_cli.core.plan import NONE
 from gsmc_cli.core.region import Region, new_region, open_cluster, top_cluster
-from gsmc_cli.core.streams import INCREMENT, Stream, mix, uniform
+from gsmc_cli.core.streams import Stream, uniform
 from gsmc_cli.core.structs import Struct
+from gsmc_cli.core.wilson import Walk, new_walk, wilson
 
 # Past this many subsets of the subtrees that hang from a cluster, its tree is drawn regardless.
 _MOST_SUBSETS = 64
@@ -20,17 +20,14 @@ _MOST_SUBSETS = 64
 
 class Tree(Struct):
     region: Region
+    walk: Walk
     cuts: Cuts
-    stream: Stream
-    # By vertex: its exit toward the root, and the population that would be cut off there. The child
-    # through which a cluster is left, its *gate*, takes the cluster's arc.
+    # By vertex: its exit toward the root, which `walk` writes, and the population that would be cut
+    # off there. The child through which a cluster is left, its *gate*, takes the cluster's arc.
     up: Longs
     below: Longs
-    attached: Bytes
     # The children of each cluster, parents first, in the places that they have in `members`.
     order: Indices
-    # By vertex: the next in a list of a cluster's children, leaves first.
-    follower: Indices
     # The subtrees that hang from a cluster's nodes, as linked lists of their top vertices.
     first_hanger: Indices
     next_hanger: Indices
@@ -51,14 +48,16 @@ class Tree(Struct):
 
 
 def new_tree(graph: Graph, cuts: Cuts, stream: Stream) -> Tree:
-    by_vertex = (
-        *("up", "below", "attached", "order", "follower", "first_hanger", "next_hanger", "drawn"),
-        *("cut_vertices", "cut_masses", "pending"),
-    )
+    region = new_region(graph)
+    walk = new_walk(region, stream)
+    by_vertex = ("below", "order", "first_hanger", "next_hanger", "drawn", "pending")
     return Tree(
-        region=new_region(graph),
+        region=region,
+        walk=walk,
         cuts=cuts,
-        stream=stream,
+        up=walk.up,
+        cut_vertices=len(graph.cluster),
+        cut_masses=len(graph.cluster),
         side=graph.nodes,
         subsets=_MOST_SUBSETS,
         **dict.fromkeys(by_vertex, len(graph.cluster)),
@@ -99,7 +98,7 @@ def draw_cut(tree: Tree, k: float) -> bool:
     mass = draw_tree(tree, NONE)
     if mass == 0:
         return False
-    position = uniform(tree.stream) * max(k, mass)
+    position = uniform(tree.walk.stream) * max(k, mass)
     if position >= mass:
         return False
     i = 0
@@ -159,16 +158,18 @@ def finish_tree(tree: Tree, up_arc: Indices) -> None:
 def _draw_cluster(tree: Tree, cluster: int) -> None:
     """Draw the tree on a cluster's children, sum their subtrees, and note the balanced cuts."""
     region, graph, cuts = tree.region, tree.region.graph, tree.cuts
-    up, below, follower, order = tree.up, tree.below, tree.follower, tree.order
+    up, below, follower, order = tree.up, tree.below, tree.walk.follower, tree.order
     first, end = region.first_child[cluster], region.end_child[cluster]
     hub = open_cluster(region, cluster)
     arc = up[cluster] >> LOW_BITS
     gate = hub if arc == NONE else _child_holding(graph, cluster, graph.tail[arc])
-    vertex = _wilson(tree, first, end, hub, gate)
+    vertex = wilson(tree.walk, first, end, hub, gate)
     up[gate] = arc << LOW_BITS
     order[first] = gate
     tree.drawn[cluster] = 1
 
+    for i in range(first, end):
+        below[region.members[i]] = region.population[region.members[i]]
     of_clusters = hub >= graph.nodes
     if of_clusters:
         for i in range(first, end):
@@ -203,67 +204,6 @@ def _draw_cluster(tree: Tree, cluster: int) -> None:
             tree.mass += mass
             found += 1
     tree.found = found
-
-
-@kernel
-def _wilson(tree: Tree, first: int, end: int, hub: int, gate: int) -> int:
-    """Wilson's algorithm on `members[first:end]`. Gives the head of the `follower` list.
-
-    Walks end soonest at the hub, and the tree's law does not depend on where they do. The first
-    walk starts from the gate, so turning that one path round makes the gate the root.
-    """
-    region = tree.region
-    members, span, exits = region.members, region.span, region.exits
-    up, attached, follower = tree.up, tree.attached, tree.follower
-    for i in range(first, end):
-        attached[members[i]] = 0
-        tree.below[members[i]] = region.population[members[i]]
-    attached[hub] = 1
-
-    state = tree.stream.state
-    leaves = hub
-    for i in range(first - 1, end):
-        start = gate if i < first else members[i]
-        if attached[start]:
-            continue
-        vertex = start
-        while True:
-            state = wrapping_sum(state, INCREMENT)
-            place = span[vertex]
-            word = exits[(place >> LOW_BITS) + high_product(mix(state), place & LOW_MASK)]
-            up[vertex] = word
-            vertex = word & LOW_MASK
-            if attached[vertex]:
-                break
-        if i < first:
-            _reverse_path(tree, gate, hub)
-            continue
-        # Each vertex has kept its last exit, which erases the walk's loops.
-        vertex = start
-        while True:
-            attached[vertex] = 1
-            parent = up[vertex] & LOW_MASK
-            if attached[parent]:
-                break
-            follower[vertex] = parent
-            vertex = parent
-        follower[vertex] = leaves
-        leaves = start
-    tree.stream.state = state
-    return leaves
-
-
-@kernel
-def _reverse_path(tree: Tree, gate: int, hub: int) -> None:
-    vertex, word = gate, tree.up[gate]
-    while vertex != hub:
-        tree.attached[vertex] = 1
-        ahead = word & LOW_MASK
-        back = tree.region.graph.twin[word >> LOW_BITS] << LOW_BITS | vertex
-        word = tree.up[ahead]
-        tree.up[ahead] = back
-        tree.follower[ahead] = vertex
-        vertex = ahead
 
 
 @kernel

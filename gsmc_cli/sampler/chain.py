@@ -23,8 +23,8 @@ from gsmc_cli.sampler.workers import Workers, cpu_seconds, portion
 from gsmc_cli.spec.settings import ChainSettings, SamplerSettings
 from gsmc_cli.target.model import Target
 
-# The size of the gSMC sample from which a start is picked.
-_START_PARTICLES = 250
+# The gSMC sample from which a start is picked. It has only to reach a plan, not to converge.
+_START_SAMPLE = {"particles": 100, "mcmc_accepts": 2, "unbiased_z": False}
 # A chain reports, and can be checkpointed, at least this often while it keeps plans, and at most
 # this often while it warms up.
 _STRETCHES = 20
@@ -134,7 +134,7 @@ class ChainRun:
 
     def _drawn_start(self, poll: Poll) -> list[tuple[Ints, Ints]]:
         """Each part's districts and seats in one plan of a small gSMC sample."""
-        small = self._settings.model_copy(update={"particles": _START_PARTICLES})
+        small = self._settings.model_copy(update=_START_SAMPLE)
         plans, _ = draw(self._target, small, self._run, 1, poll)
         rng = random_stream(self._settings, self._run, Purpose.CHAIN_START, 1)
         row = rng.choice(len(plans.weight), p=plans.weight)

@@ -39,7 +39,9 @@ def read_start(problem: Problem, source: PlanSource) -> tuple[Ints, Ints]:
         raise refusal(f"it divides merged units, at {map.name_units(part.units[divided])}")
 
     graph, by_node = problem.graph, problem.by_node(labels)
-    pieces = connected_pieces(graph.nodes, np.column_stack([graph.tail, graph.head]), by_node)
+    pieces = connected_pieces(
+        graph.nodes, np.column_stack([graph.edge_tail, graph.edge_head]), by_node
+    )
     if len(broken := used[count_distinct(by_node, pieces) > 1]):
         raise refusal(f"these districts are not contiguous: {listing(names[d] for d in broken)}")
     return labels, _seats(problem, by_node, [names[code] for code in used])
@@ -86,7 +88,7 @@ def start_state(workers: Workers, labels: Ints, seats: Ints, key: int) -> tuple[
         terms = zip(problem.part.terms.items(), scores[0], strict=True)
         hard = listing(f"`{name}` is {score:g}" for (name, term), score in terms if term.is_hard)
         raise refusal(f"it breaks a limit of J ({hard})")
-    return state, int((by_node[graph.tail] != by_node[graph.head]).sum()) // 2
+    return state, int((by_node[graph.edge_tail] != by_node[graph.edge_head]).sum())
 
 
 def _links(graph: Graph, by_node: Ints) -> Ints:

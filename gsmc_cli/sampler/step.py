@@ -1,7 +1,6 @@
 """One step of Algorithm 1: split, weigh, then move."""
 
 import math
-import os
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,17 +13,19 @@ from gsmc_cli.core.weights import TRUE, WITHOUT_RHO, WITHOUT_TERM
 from gsmc_cli.errors import StalledError
 from gsmc_cli.sampler.generation import Generation
 from gsmc_cli.sampler.problem import Problem
-from gsmc_cli.sampler.rounds import acceptance_rate, draws_for, move, pilot_acceptance
+from gsmc_cli.sampler.rounds import draws_for, move
 from gsmc_cli.sampler.run import Poll
 from gsmc_cli.sampler.search import Allotment, find_splits, first_splits
+from gsmc_cli.sampler.tuning import (
+    acceptance_rate,
+    expected_accepts,
+    pilot_acceptance,
+    pilot_allotment,
+)
 from gsmc_cli.sampler.weights import effective_sample_size, log_sum, normalised, systematic_counts
 from gsmc_cli.sampler.workers import Workers, portion
 
-_PILOT_SPLITS = 32
-_K_OVER_MEAN_MASS = float(os.environ.get("KF", 2.5))
-RESAMPLE = float(os.environ.get("RS", 0))
-AUTO = float(os.environ.get("AUTO", 5))
-AUTOP = float(os.environ.get("AUTOP", 1))
+# A warning is given when the effective sample size falls below this share of the particles.
 _COLLAPSED = 0.1
 
 
@@ -66,7 +67,9 @@ def take_step(
     weights = normalised(parents.log_weights)
 
     if fixed is None:
-        allotment = _pilot_allotment(workers, parents.particles, weights, rng, portion(poll, 0, 0))
+        allotment = pilot_allotment(
+            workers, parents.particles, weights, accepts, rng, portion(poll, 0, 0)
+        )
     else:
         allotment = Allotment(fixed.allotment.k, fixed.allotment.rate, independent=True)
     # Counting the tries up to, but not with, one more success is what removes the bias.
@@ -84,7 +87,7 @@ def take_step(
 
     acceptance, draws, proposals, accepted = parents.acceptance, 0, 0, 0
     if accepts:
-        if fixed is None and ess < RESAMPLE * count:
+        if problem.settings.resample:
             _resample(children, log_weights, rng)
             log_weights = np.zeros(count)
         edges = float(births.move_edges @ normalised(births.log_weights[:, TRUE]))
@@ -105,28 +108,6 @@ def take_step(
         accepted,
         [_collapse_warning(problem, births, ess)] if ess < _COLLAPSED * count else [],
     )
-
-
-def expected_accepts(problem: Problem, regions: int) -> float:
-    """Accepted moves per plan after the split that makes this many regions."""
-    accepts, districts = problem.settings.mcmc_accepts, problem.part.districts
-    if accepts != "auto":
-        return accepts
-    return AUTO * (regions / districts) ** AUTOP
-
-
-def _pilot_allotment(
-    workers: Workers, parents: Particles, weights: Floats, rng: np.random.Generator, poll: Poll
-) -> Allotment:
-    """Choose K, and estimate how many tries succeed, from a few that are then thrown away."""
-    problem = workers.problem
-    pilot = Allotment(k=0.0, rate=0.25, lots=2 * _PILOT_SPLITS)
-    splits = find_splits(
-        workers, parents, weights, min(_PILOT_SPLITS, parents.count + 3), pilot, rng, poll
-    )
-    k = _K_OVER_MEAN_MASS * float(splits.mass.mean()) if problem.k is None else problem.k
-    kept = splits.mass / np.maximum(k, splits.mass)
-    return Allotment(k, rate=float(kept.sum() / (splits.number[-1] + 1)))
 
 
 def _give_birth(

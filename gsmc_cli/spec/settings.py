@@ -38,6 +38,8 @@ class SamplerSettings(Section):
     """Steer unfinished regions toward the middle of their population range."""
     trees_per_move: int = Field(default=20, ge=1)
     """Trees that a merge-split move may draw in search of a balanced cut."""
+    resample: bool = True
+    """Resample the plans to equal weights before each round of moves."""
     weights: Literal["optimal", "simple"] = "optimal"
     """`simple` gives the original SMC's weights, and needs `schedule: district_only`."""
     unbiased_z: bool = False
