@@ -1,7 +1,7 @@
 """Finds successful splits: allots tries to parents by weight until enough succeed."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,6 +19,7 @@ _FIELDS = ("parent", "region", "key", "number", "mass")
 # A round that runs out leaves the rest to another; one that is cut short leaves parents unvisited.
 _MARGIN = 1.03
 _MOST_VISITS = 2**20
+_SUCCESSES_A_VISIT = 2
 _LONGEST_BLOCK = 4096
 
 
@@ -57,7 +58,7 @@ def find_splits(
         rate = (found + 1) / (tries + 1 / allotment.rate)
         size = min(math.ceil(_MARGIN * (needed - found + 1) / rate), limit * needed - tries)
         size = min(size, max(limit * (found + 1) - tries, math.ceil(needed / allotment.rate)))
-        parent, counts = _visits(weights, size, allotment, rng)
+        parent, counts = _visits(weights, size, replace(allotment, rate=rate), rng)
         first_try = np.concatenate([[0], np.cumsum(counts)])
         block = min(
             math.ceil(4 * first_try[-1] / len(parent)), math.ceil(size / (16 * workers.threads))
@@ -97,8 +98,13 @@ def _visits(
         return parents, np.ones(len(parents), np.int64)
     lots = min(tries, allotment.lots)
     counts = systematic_counts(weights, lots, rng) * math.ceil(tries / lots)
-    parents = rng.permutation(np.flatnonzero(counts))
-    return parents, counts[parents]
+    # A heavy parent is visited many times. Were all its tries made together, where the search
+    # stops would depend on it, and bias the estimate of Z.
+    visits = -(-counts // math.ceil(_SUCCESSES_A_VISIT / allotment.rate))
+    parents = np.repeat(np.arange(len(counts)), visits)
+    place = np.arange(len(parents)) - (np.cumsum(visits) - visits)[parents]
+    order = rng.permutation(len(parents))
+    return parents[order], ((counts[parents] + place) // visits[parents])[order]
 
 
 def _stall_message(workers: Workers, regions: int, tries: int, found: int, ruled_out: Ints) -> str:

@@ -34,8 +34,8 @@ def expected_accepts(problem: Problem, regions: int) -> float:
         return float(problem.settings.mcmc_accepts)
     part = problem.part
     tilted = problem.target.rho != 1 or any(t.strength or t.is_hard for t in part.terms.values())
-    last = max(part.districts - _FEW_DISTRICTS, _ACCEPTS_WHEN_TILTED * tilted)
-    return last * regions / part.districts
+    last = min(part.districts, 2 * (part.districts - _FEW_DISTRICTS))
+    return max(last, _ACCEPTS_WHEN_TILTED * tilted) * regions / part.districts
 
 
 def pilot_allotment(

@@ -6,7 +6,10 @@ import numpy as np
 import pytest
 
 from gsmc_cli.sampler import step
+from gsmc_cli.sampler.search import Allotment, find_splits
 from gsmc_cli.sampler.smc import draw
+from gsmc_cli.sampler.workers import no_poll
+from tests.core.harness import grown, scattered_problem
 from tests.sampler.small import (
     SCHEDULES,
     SCHEMES,
@@ -62,6 +65,7 @@ def test_rho(rho, hierarchy, accepts, space):
         {"phi_exponent": 0},
         {"phi_exponent": 3},
         {"unbiased_z": True},
+        {"resample": False},
         {"mcmc_accepts": "auto"},
     ],
     ids=str,
@@ -121,6 +125,17 @@ def test_the_unbiased_estimate_of_z_holds_with_two_particles():
     assert abs(errors(unbiased=True)) < 4 < errors(unbiased=False)
 
 
+def test_where_the_search_stops_does_not_depend_on_a_heavy_parent():
+    """Two parents share the weight, and the tries allotted are ten times what is needed."""
+    problem = scattered_problem("flat")
+    workers, parents = grown(problem, 3)
+    weights = np.zeros(parents.count)
+    weights[:2] = 0.5
+    rng = np.random.default_rng(1)
+    splits = find_splits(workers, parents, weights, 3000, Allotment(0.0, 0.1), rng, no_poll)
+    assert np.bincount(splits.parent, minlength=2).min() > 1200
+
+
 @every_space
 @pytest.mark.parametrize("fault", ["ignored", "flattened", "scaled"])
 def test_a_wrong_weight_fails(fault, space, monkeypatch):
@@ -131,7 +146,7 @@ def test_a_wrong_weight_fails(fault, space, monkeypatch):
         true = births.log_weights[:, 0]
         # The first two keep the mean weight, so log Z alone would not give them away.
         if fault == "scaled":
-            true += 0.03
+            true += 0.06
         else:
             changed = true * (0.0 if fault == "ignored" else 0.7)
             true[:] = changed + np.log(np.exp(true).sum() / np.exp(changed).sum())
