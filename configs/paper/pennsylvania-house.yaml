@@ -10,7 +10,7 @@ population:
 districts: 203
 hierarchy: [house_county]
 constraints:
-  - {type: total_splits, by: county, pieces: true, strength: 0.5}
+  - {type: total_splits, by: county, strength: 2}
 sampler:
   particles: 1000
   seed: 1

@@ -14,7 +14,7 @@ from gsmc_cli.core.compiling import kernel
 from gsmc_cli.core.graph import LOW_BITS, LOW_MASK, Graph
 from gsmc_cli.core.instructions import wrapping_sum
 from gsmc_cli.core.plan import NONE
-from gsmc_cli.core.region import Region, open_cluster
+from gsmc_cli.core.region import Region, find_clusters, open_cluster
 from gsmc_cli.core.streams import subkey
 from gsmc_cli.core.structs import Struct
 from gsmc_cli.kernel_cache import compiled
@@ -80,6 +80,7 @@ def _column_lengths(first_exit: Ints, exits: Ints) -> Ints:
 
 @kernel
 def log_trees(factors: Factors, region: Region) -> float:
+    find_clusters(region)
     total = 0.0
     for i in range(region.size, region.vertices):
         cluster = region.members[i]

@@ -7,7 +7,7 @@ from gsmc_cli.core.compiling import entry_point
 from gsmc_cli.core.cuts import list_options
 from gsmc_cli.core.instructions import fetch, fetch_add
 from gsmc_cli.core.plan import NONE, Particles, load_plan, store_plan
-from gsmc_cli.core.region import gather
+from gsmc_cli.core.region import find_clusters, gather
 from gsmc_cli.core.rules import log_look_ahead
 from gsmc_cli.core.streams import subkey
 from gsmc_cli.core.structs import Struct
@@ -48,6 +48,7 @@ def inspect_particles(work: Workspace, job: Inspection) -> None:
             list_options(work.cuts, 0, 0, 0)
             for label in range(plan.regions):
                 gather(work.tree.region, plan, label, NONE)
+                find_clusters(work.tree.region)
                 draw_tree(work.tree, NONE)
                 finish_tree(work.tree, plan.up_arc)
             store_plan(plan, job.particles, row)

@@ -22,7 +22,7 @@ from gsmc_cli.core.instructions import fetch, fetch_add
 from gsmc_cli.core.linkable import is_linkable, update_touching
 from gsmc_cli.core.network import resistance_ratio, update_network
 from gsmc_cli.core.plan import NONE, Particles, load_plan, store_plan
-from gsmc_cli.core.region import gather, gather_side
+from gsmc_cli.core.region import find_clusters, gather, gather_side
 from gsmc_cli.core.rules import FOREST, GRAPH, LINKING_EDGE, log_preference
 from gsmc_cli.core.scores import commit
 from gsmc_cli.core.streams import random_below, subkey, uniform
@@ -150,6 +150,7 @@ def _fresh_mass(work: Workspace, arc: int) -> float:
     mass = edge_mass(work.cuts, plan.population[plan.label[graph.tail[arc]]])
     for root_arc in (arc, graph.twin[arc]):
         gather(work.spare.region, plan, plan.label[graph.tail[root_arc]], NONE)
+        find_clusters(work.spare.region)
         mass += draw_tree(work.spare, root_arc)
     return mass
 

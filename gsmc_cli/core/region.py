@@ -68,7 +68,6 @@ def gather(region: Region, plan: Plan, a: int, b: int) -> None:
         if node == NONE:
             node, waiting = waiting, NONE
     region.size = size
-    _group(region)
 
 
 @kernel
@@ -82,7 +81,6 @@ def gather_side(region: Region, whole: Region, sides: Bytes, side: int) -> None:
         region.inside[node] = sides[node] == side
         size += sides[node] == side
     region.size = size
-    _group(region)
 
 
 @kernel
@@ -138,8 +136,8 @@ def _clear(region: Region) -> None:
 
 
 @kernel
-def _group(region: Region) -> None:
-    """List the clusters that hold the region's nodes."""
+def find_clusters(region: Region) -> None:
+    """List the clusters that hold a gathered region's nodes, as trees and determinants need."""
     members, above, population = region.members, region.graph.cluster, region.population
     size = region.size
     count = size

@@ -48,6 +48,10 @@ class Terms(Struct):
     slot_table: Indices
     fixed_touches: Indices
     tables: Reals
+    # By term: whether every touch after a unit's first adds 1. Such a term is a sum over regions,
+    # so its slots go unused. Any other split term is *coupled*.
+    additive: Bytes
+    any_coupled: bool
     # An atom is a unit under one term. By node: where its atoms start. By atom: its slot and node;
     # the mark that says it is counted, which a slot's atoms share unless pieces are counted; and,
     # if they are, where its neighbours in the same slot start.
@@ -132,10 +136,12 @@ def begin_change(scores: Scores) -> None:
 
 @kernel
 def remove_region(scores: Scores, region: Region, label: int, districts: int) -> None:
-    """`region` need hold the plan's region `label` only if there are split terms."""
+    """`region` need hold the plan's region `label` only if a term is coupled."""
     count = scores.terms.count
-    _shift(scores, window(scores.by_region, label * count, (label + 1) * count), districts, -1)
-    _count_touches(scores, region, -1)
+    own = window(scores.by_region, label * count, (label + 1) * count)
+    if scores.terms.any_coupled:
+        _count_touches(scores, region, own, -1)
+    _shift(scores, own, districts, -1)
 
 
 @kernel
@@ -154,8 +160,8 @@ def add_region(scores: Scores, region: Region, seats: int, districts: int) -> No
             if not math.isfinite(own[term]):
                 scores.faulty = term
                 own[term] = 0.0
+    _count_touches(scores, region, own, 1)
     _shift(scores, own, districts, 1)
-    _count_touches(scores, region, 1)
 
 
 @kernel
@@ -228,7 +234,16 @@ def _sum_totals(scores: Scores, region: Region) -> None:
 
 
 @kernel
-def _count_touches(scores: Scores, region: Region, sign: int) -> None:
+def _stage_touch(scores: Scores, slot: int, sign: int) -> None:
+    scores.change[slot] += sign
+    if not scores.listed[slot]:
+        scores.listed[slot] = 1
+        scores.changed[scores.changed_count] = slot
+        scores.changed_count += 1
+
+
+@kernel
+def _count_touches(scores: Scores, region: Region, own: Reals, sign: int) -> None:
     terms, marks = scores.terms, scores.marks
     if len(marks) == 0:
         return
@@ -241,11 +256,11 @@ def _count_touches(scores: Scores, region: Region, sign: int) -> None:
                 continue
             marks[terms.atom_mark[atom]] = mark
             slot = terms.atom_slot[atom]
-            scores.change[slot] += sign
-            if not scores.listed[slot]:
-                scores.listed[slot] = 1
-                scores.changed[scores.changed_count] = slot
-                scores.changed_count += 1
+            if terms.additive[terms.slot_term[slot]]:
+                # A region being removed has its count in `own` already.
+                own[terms.slot_term[slot]] += sign > 0
+            else:
+                _stage_touch(scores, slot, sign)
             scores.stack[0] = atom
             waiting = 1
             while waiting:

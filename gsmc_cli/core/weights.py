@@ -20,6 +20,7 @@ from gsmc_cli.core.forests import effective_boundary, joined_mass, weigh_trees
 from gsmc_cli.core.network import link_resistances
 from gsmc_cli.core.pairs import list_links, list_pairs
 from gsmc_cli.core.plan import NONE, Plan
+from gsmc_cli.core.region import gather
 from gsmc_cli.core.rules import FOREST, GRAPH, LINKING_EDGE, log_look_ahead
 from gsmc_cli.core.scores import add_region, settle
 from gsmc_cli.core.workspace import Workspace, pair_preference, region_log_tau, take_up, unscore
@@ -76,8 +77,10 @@ def weigh(
         population = plan.population[a] + plan.population[b]
         seats, districts = plan.seats[a] + plan.seats[b], plan.districts[a] + plan.districts[b]
         others = max(0.0, choices - _choice_weight(work, a) - _choice_weight(work, b))
-        if rules.space != GRAPH or rules.rho != 1 or len(strengths):
+        if rules.space != GRAPH:
             take_up(work, a, b)
+        elif rules.rho != 1 or len(strengths):
+            gather(work.tree.region, plan, a, b)
         log_term = math.log(rules.phi[seats] / (others + rules.phi[seats]) * _boundary(work, pair))
         log_term += log_look_ahead(rules, population, seats, districts) + pair_preference(
             work, a, b

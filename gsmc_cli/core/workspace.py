@@ -13,7 +13,7 @@ from gsmc_cli.core.linkable import Touching, build_touching, new_touching
 from gsmc_cli.core.network import Network, build_network, new_network
 from gsmc_cli.core.pairs import Pairs, new_pairs
 from gsmc_cli.core.plan import NONE, Plan, new_plan
-from gsmc_cli.core.region import gather, gather_side
+from gsmc_cli.core.region import find_clusters, gather, gather_side
 from gsmc_cli.core.rules import GRAPH, LINKING_EDGE, Rules, log_preference
 from gsmc_cli.core.scores import (
     Scores,
@@ -117,6 +117,7 @@ def take_up(work: Workspace, a: int, b: int) -> None:
     """Get ready to cut the union of regions `a` and `b`, or `a` alone if `b` is NONE."""
     plan = work.plan
     gather(work.tree.region, plan, a, b)
+    find_clusters(work.tree.region)
     population, seats, districts = plan.population[a], plan.seats[a], plan.districts[a]
     if b != NONE:
         population += plan.population[b]
@@ -148,7 +149,7 @@ def unscore(work: Workspace, a: int, b: int) -> None:
     begin_change(work.scores)
     for label in (a, b):
         if label != NONE:
-            if len(work.scores.touches):
+            if work.scores.terms.any_coupled:
                 gather(work.spare.region, work.plan, label, NONE)
             remove_region(work.scores, work.spare.region, label, work.plan.districts[label])
 

@@ -110,7 +110,6 @@ def _district_tables(
         first_total.append(width)
         first_parameter.append(len(parameters))
     values = sparse.hstack(blocks).tocsr()[:nodes]
-    values.eliminate_zeros()
     return {
         "function": functions,
         "first_total": first_total,
@@ -171,6 +170,7 @@ def _split_tables(place: Placement, terms: Sequence[Term]) -> tuple[dict[str, An
     }
     pairs = [np.zeros((0, 2), int)]
     fixed_scores = np.zeros(len(terms))
+    additive = np.zeros(len(terms), bool)
     slots = atoms = table_size = 0
     for index, term in _split_terms(terms):
         labels, names = place.target.map.labels(term.by)
@@ -182,6 +182,10 @@ def _split_tables(place: Placement, terms: Sequence[Term]) -> tuple[dict[str, An
         fixed_scores[index] = table[fixed_touches].sum()
 
         units = np.flatnonzero((place.node >= 0) & (labels >= 0))
+        additive[index] = np.array_equal(table[1:], np.arange(most_touches)) and table[0] == 0
+        if additive[index]:
+            # Regions count every touch, so each first touch that is still to come is taken off.
+            fixed_scores[index] -= np.count_nonzero(fixed_touches[np.unique(labels[units])] == 0)
         atom = np.full(len(labels), -1)
         atom[units] = atoms + np.arange(len(units))
         if term.counts_pieces():
@@ -205,6 +209,8 @@ def _split_tables(place: Placement, terms: Sequence[Term]) -> tuple[dict[str, An
     arcs = renumbered[np.concatenate([*pairs, *(block[:, ::-1] for block in pairs)])]
     return {
         **tables,
+        "additive": additive,
+        "any_coupled": not additive[tables["slot_term"]].all(),
         "first_atom": offsets(node, place.nodes),
         "atom_slot": slot[order],
         "atom_node": node[order],

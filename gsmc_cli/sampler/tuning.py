@@ -13,6 +13,7 @@ from gsmc_cli.sampler.workers import Workers
 # Up to this many districts, more particles buy more than moves do, unless ρ or J tilts the target.
 _FEW_DISTRICTS = 9
 _ACCEPTS_WHEN_TILTED = 4
+_MOST_ACCEPTS = 64
 
 _PILOT_SPLITS = 24
 # The cost of storing and weighing a child, and of a move besides its search, in trees drawn.
@@ -34,7 +35,7 @@ def expected_accepts(problem: Problem, regions: int) -> float:
         return float(problem.settings.mcmc_accepts)
     part = problem.part
     tilted = problem.target.rho != 1 or any(t.strength or t.is_hard for t in part.terms.values())
-    last = min(part.districts, 2 * (part.districts - _FEW_DISTRICTS))
+    last = min(part.districts, 2 * (part.districts - _FEW_DISTRICTS), _MOST_ACCEPTS)
     return max(last, _ACCEPTS_WHEN_TILTED * tilted) * regions / part.districts
 
 

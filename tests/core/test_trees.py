@@ -12,7 +12,7 @@ from scipy import stats
 
 from gsmc_cli.core import cuts, streams, trees, workspace
 from gsmc_cli.core.plan import NONE
-from gsmc_cli.core.region import gather
+from gsmc_cli.core.region import find_clusters, gather
 from gsmc_cli.core.rules import Rules
 from tests.core import naive
 from tests.core.harness import HIERARCHIES, call, grown, loaded, scattered_problem
@@ -66,6 +66,7 @@ def draw_whole(work, a, b, root_arc):
         is_cut = trees.draw_cut(work.tree, 0.0)
     else:
         gather(work.tree.region, work.plan, a, NONE)
+        find_clusters(work.tree.region)
         trees.draw_tree(work.tree, root_arc)
     if is_cut:
         trees.mark_sides(work.tree)
