@@ -57,7 +57,8 @@ def terms(maps: Path) -> Iterator[str]:
         keys = ["sampler.particles=60", "sampler.mcmc_accepts=10", *extra]
         _, cpu, accepted = run_whole(paper_spec("pennsylvania", maps, keys), 1)
         base = base or cpu / accepted
-        yield f"{name}: {1e6 * cpu / accepted:.0f} µs an accepted move, {cpu / accepted / base:.2f} times"
+        each = cpu / accepted
+        yield f"{name}: {1e6 * each:.0f} µs an accepted move, {each / base:.2f} times"
 
 
 def threads(maps: Path) -> Iterator[str]:
@@ -76,8 +77,9 @@ def threads(maps: Path) -> Iterator[str]:
         in_kernels = 0.0
         one = run_whole(spec, 1)[0]
         serial = one - in_kernels
+        gain = one / run_whole(spec, 2)[0]
         yield (
-            f"{name}, {particles} particles: {one:.2f} s on one thread, {one / run_whole(spec, 2)[0]:.2f} "
+            f"{name}, {particles} particles: {one:.2f} s on one thread, {gain:.2f} "
             f"times as fast on two; serial {serial:.2f} s, {serial / one:.1%}"
         )
     Workers.run = run
@@ -95,7 +97,7 @@ def particles(maps: Path) -> Iterator[str]:
             )
             cpu, megabytes = pool.apply(_with_peak, (spec,))
             allowed = 400 + 5e-6 * len(prepare(spec)[0].map) * count
-            yield f"{space}, {count:,} particles: {cpu:.1f} CPU s, {megabytes:.0f} MB of {allowed:.0f} allowed"
+            yield f"{space}, {count:,}: {cpu:.1f} CPU s, {megabytes:.0f} MB of {allowed:.0f}"
 
 
 def time_moves(
