@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -47,8 +48,11 @@ def measure_references(statistics: Statistics, options: ReadOptions) -> list[Mea
 def _read(source: PlanSource, map: Map, options: ReadOptions) -> tuple[list[str], list[str]]:
     """Each unit's district, or "", and notes. The ensemble holds the files its own spec names."""
     if isinstance(source, PlanFile) and source.column not in map.units:
-        labels, foreign = read_plan(source.file, map.ids, options)
-        return labels, unmatched("Its file", map, np.zeros(0, dtype=np.int64), foreign)
+        warnings: list[str] = []
+        labels, foreign = read_plan(source.file, map.ids, options, warnings)
+        # A report is passed on, so it names the file without its folder.
+        notes = [warning.replace(source.file, Path(source.file).name) for warning in warnings]
+        return labels, notes + unmatched("Its file", map, np.zeros(0, dtype=np.int64), foreign)
     codes, names = map.plan(source)
     return [names[code] if code >= 0 else "" for code in codes.tolist()], []
 

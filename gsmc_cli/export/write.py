@@ -83,7 +83,7 @@ def _reference(ensemble: Ensemble, name: str, findings: Findings) -> tuple[Ints,
     from gsmc_cli.maps.joins import unmatched
     from gsmc_cli.maps.plans import read_plan
 
-    districts, foreign = read_plan(name, map.ids)
+    districts, foreign = read_plan(name, map.ids, warnings=findings.warnings)
     codes, labels = replace(map, units=map.units.assign(plan=districts)).labels("plan")
     findings.warn(*unmatched(name, map, np.flatnonzero(codes < 0), foreign))
     return codes, labels

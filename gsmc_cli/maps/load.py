@@ -157,7 +157,7 @@ def _connect_islands(map: Map, findings: Findings) -> Map:
 def _add_plan(
     map: Map, plan: PlanFile, original: Map, section: MapSection, findings: Findings
 ) -> Map:
-    districts, foreign = read_plan(plan.file, map.ids, read_options(section))
+    districts, foreign = read_plan(plan.file, map.ids, read_options(section), findings.warnings)
     labels = pd.Series(districts, index=map.units.index)
     # Units that the spec leaves out are no strangers.
     foreign = list(compress(foreign, positions(foreign, original.units["id"]) < 0))

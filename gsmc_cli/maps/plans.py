@@ -19,10 +19,16 @@ _DISTRICT_NAME = re.compile(r"dist|assign|plan|constituenc|^(cd|sld[lu]?)(fp|st)
 
 
 def read_plan(
-    path: str | Path, ids: Sequence[str], options: ReadOptions | None = None
+    path: str | Path,
+    ids: Sequence[str],
+    options: ReadOptions | None = None,
+    warnings: list[str] | None = None,
 ) -> tuple[list[str], list[str]]:
-    """The district of each id, "" where the file gives none, and the file's ids not among them."""
-    table = read_table(path, options, id_columns=1, ids=ids)
+    """The district of each id, "" where the file gives none, and the file's ids not among them.
+
+    What the user should be told of the file is added to `warnings`.
+    """
+    table = read_table(path, options, warnings, id_columns=1, ids=ids)
     id_column, district_column = _columns(table, ids, str(path))
     plan = pd.DataFrame(
         {"id": text_of(table[id_column]), "district": district_labels(table[district_column])}

@@ -99,6 +99,15 @@ def test_a_reference_plan_may_be_partial_but_a_terms_plan_may_not(study):
     assert "no district to 1 unit (c)" in fault
 
 
+def test_what_a_reader_says_of_a_plan_file_is_passed_on(study, tmp_path):
+    made = study(pop=[1, 1])
+    (tmp_path / "plan.csv").write_text("id,district\na,Bogotá\nb,Cali\n", "cp1252")
+    made.target(analysis={"reference_plans": {"old": {"file": "plan.csv"}}})
+    (warning,) = made.warnings
+    assert "plan.csv" in warning
+    assert "Bogotá" in warning
+
+
 def test_the_analysis_is_checked_before_sampling(study):
     faults = study(dem=[1, None], rep=[1, 1]).faults(
         analysis={
