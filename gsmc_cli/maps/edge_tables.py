@@ -44,7 +44,7 @@ def edge_rows(table: pd.DataFrame, map: Map, findings: Findings, key: str) -> In
 
 def edge_lengths(table: pd.DataFrame, path: str, findings: Findings) -> Floats | None:
     """The `shared_perim` column, if there is one that can be used."""
-    columns = matching_columns(table, "shared_perim")
+    columns = [name for gap in "_ -" for name in matching_columns(table, f"shared{gap}perim")]
     if not columns:
         return None
     lengths = to_floats(table[columns[0]])

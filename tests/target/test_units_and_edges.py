@@ -91,6 +91,12 @@ def test_an_edge_counts_once_and_a_loop_not_at_all(study):
     assert (map.edges.tolist(), map.shared_perim.tolist()) == ([[0, 1], [1, 2]], [2, 3])
 
 
+@pytest.mark.parametrize("name", ["Shared_Perim", "shared perim", "SHARED-PERIM"])
+def test_the_column_of_lengths_is_found_however_it_is_typed(study, name):
+    map = study(pop=[1, 1], edges=f"u,v,{name}\na,b,2\n").target().map
+    assert map.shared_perim.tolist() == [2]
+
+
 def test_an_unknown_id_in_an_edge_is_refused_beside_other_faults(study):
     made = study(pop=[1, 1, 1], edges="u,v\na,b\nb,c\nc,zz\n")
     unknown, other = made.faults(hierarchy="county")
