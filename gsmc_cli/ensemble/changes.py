@@ -17,7 +17,7 @@ _EXAMPLES = 3
 
 
 def settled_keys(spec: Spec, kind: Kind) -> dict[str, Any]:
-    """The part of a spec that cannot change once plans are drawn from it."""
+    """The part of a spec that the plans depend on."""
     data = spec.model_dump(mode="json", exclude_none=True, exclude={"analysis", "output"})
     del data["sampler"]["runs"]
     if kind != "chain":
@@ -46,6 +46,9 @@ def spec_changes(stored: Spec, given: Spec, kind: Kind) -> list[str]:
         return "not set" if value is None else quoted(value)
 
     old, new = leaves(stored), leaves(given)
+    if given.sampler.max_tries > stored.sampler.max_tries:
+        # The remedy for a stall, which leaves the finished runs valid.
+        del old["sampler.max_tries"], new["sampler.max_tries"]
     return [
         f"{key}: was {show(old.get(key))}, is now {show(new.get(key))}"
         for key in old | new

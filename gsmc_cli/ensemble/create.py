@@ -51,8 +51,8 @@ def create_ensemble(
 ) -> Ensemble:
     """The ensemble at `path`, made if need be, with a seed in its spec.
 
-    One that exists takes on a changed `analysis`, new columns and a raised `sampler.runs`. Any
-    other difference is an InputError.
+    One that exists takes on a changed `analysis`, new columns, and a raised `sampler.runs` or
+    `sampler.max_tries`. Any other difference is an InputError.
     """
     layout = Layout(Path(path))
     given = make_portable(spec, map)
@@ -210,7 +210,7 @@ def _agree(layout: Layout, given: Portable, kind: Kind) -> tuple[Manifest, Map |
             f"{layout.root} holds an ensemble of another spec or map:\n"
             + "".join(f"  {change}\n" for change in changes)
             + f"{_ELSEWHERE}, or delete this one to start again. "
-            "Only `analysis` and `sampler.runs` may change."
+            "Only `analysis` and `sampler.runs` may change, and `sampler.max_tries` may rise."
         )
     return manifest, stored_map
 
@@ -232,7 +232,8 @@ def _store_spec(layout: Layout, spec: Spec, keep_analysis: bool) -> None:
     if layout.spec.exists():
         stored = open_ensemble(layout.root).spec
         runs = max(stored.sampler.runs, spec.sampler.runs)
-        spec = _with_sampler(stored if keep_analysis else spec, runs=runs)
+        max_tries = max(stored.sampler.max_tries, spec.sampler.max_tries)
+        spec = _with_sampler(stored if keep_analysis else spec, runs=runs, max_tries=max_tries)
         if dump_spec(spec) == dump_spec(stored):
             return
     with whole_file(layout.spec, layout.work) as stream:

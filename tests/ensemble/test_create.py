@@ -54,6 +54,15 @@ def test_runs_can_be_raised_and_are_never_lowered(ensemble, spec_file):
     assert create(spec_file, ensemble.path, "sampler.runs=1").missing_runs == [2, 3, 4]
 
 
+@pytest.mark.parametrize("keep", [False, True])
+def test_max_tries_can_be_raised_once_a_run_has_finished(ensemble, spec_file, keep):
+    raised = create(spec_file, ensemble.path, "sampler.max_tries=5000000", keep_analysis=keep)
+    assert raised.spec.sampler.max_tries == 5_000_000
+    assert raised.manifest == ensemble.manifest
+    assert columns(raised.plans(1)) == columns([random_plans(6)])
+    assert create(spec_file, ensemble.path).spec == raised.spec
+
+
 def test_analysis_may_change_with_the_columns_and_plans_that_it_needs(ensemble, spec_file):
     rows = [f"{row},{vote}" for row, vote in zip(UNITS.split(), ["dem", 1, 2, 3, 4], strict=True)]
     spec_file.with_name("units.csv").write_text("\n".join(rows))
@@ -74,6 +83,7 @@ def test_analysis_may_change_with_the_columns_and_plans_that_it_needs(ensemble, 
         ("population.tolerance=0.2", "population.tolerance: was 0.1, is now 0.2"),
         ("sampler.seed=6", "sampler.seed: was 5, is now 6"),
         ("sampler.particles=7", "sampler.particles: was 2000, is now 7"),
+        ("sampler.max_tries=7", "sampler.max_tries: was 1000000, is now 7"),
         ("hierarchy=county", 'hierarchy: was not set, is now ["county"]'),
         ("constraints=[{type: cut_edges, max: 3}]", "constraints.0.max: was not set, is now 3"),
     ],
