@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from gsmc_cli.arrays import Ints
 from gsmc_cli.core.plan import Particles, copy_rows
 from gsmc_cli.ensemble.records import Plans, Step
+from gsmc_cli.errors import InputError
 from gsmc_cli.sampler.generation import particle_arrays, restore_particles
 from gsmc_cli.sampler.output import BATCH_LABELS, pack_steps, unpack_steps, whole_plans
 from gsmc_cli.sampler.problem import Problem
@@ -21,6 +22,7 @@ from gsmc_cli.sampler.smc import draw
 from gsmc_cli.sampler.start import read_start, start_state
 from gsmc_cli.sampler.workers import Workers, cpu_seconds, portion
 from gsmc_cli.spec.settings import ChainSettings, SamplerSettings
+from gsmc_cli.target.allotments import allotments
 from gsmc_cli.target.model import Target
 
 # The gSMC sample from which a start is picked. It has only to reach a plan, not to converge.
@@ -50,6 +52,11 @@ class ChainRun:
         snapshot: Snapshot | None = None,
     ) -> None:
         self._target, self._settings, self._chain, self._run = target, settings, chain, run
+        if any(len(allotments(target, part)[1]) > 1 for part in target.parts):
+            raise InputError(
+                "the fixed districts leave pieces that can share their seats in several ways, and "
+                "no move of a chain passes from one way to another. Use `gsmc sample`."
+            )
         self._workers = [Workers(Problem(target, part, settings), 1) for part in target.parts]
         self._stretch = max(
             1, min(math.ceil(chain.draws / _STRETCHES), BATCH_LABELS // len(target.map))

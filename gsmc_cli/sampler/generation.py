@@ -12,7 +12,7 @@ from gsmc_cli.core.plan import PARTICLE_ARRAYS, Particles, copy_rows, set_labels
 from gsmc_cli.errors import StalledError
 from gsmc_cli.sampler.problem import Problem
 from gsmc_cli.sampler.run import Poll, Snapshot
-from gsmc_cli.sampler.weights import log_sum, normalised, systematic_counts
+from gsmc_cli.sampler.weights import log_sum, systematic_counts
 from gsmc_cli.sampler.workers import Workers
 from gsmc_cli.target.allotments import allotments
 
@@ -56,7 +56,7 @@ def restore_particles(problem: Problem, snapshot: Snapshot, prefix: str) -> Part
 def first_generation(
     workers: Workers, count: int, rng: np.random.Generator, poll: Poll
 ) -> Generation:
-    """Draw from π₁, whose normalising constant is known exactly.
+    """Weighted blank plans for π₁.
 
     The blank plan has a region for each connected piece of the part. Only where fixed districts
     leave several pieces can there be more than one way to give them seats.
@@ -74,13 +74,12 @@ def first_generation(
         hard = ", ".join(f"`{name}`" for name, term in problem.part.terms.items() if term.is_hard)
         raise StalledError(f"no plan can meet the limits of {hard}. Relax a `min` or a `max`.")
 
-    counts = systematic_counts(normalised(log_targets), count, rng)
+    # π₁ says little of which way the finished plans favour, so every way starts with its share.
+    allowed = log_targets > -math.inf
+    counts = systematic_counts(allowed / allowed.sum(), count, rng)
+    rows = rng.permutation(np.repeat(np.arange(len(ways)), counts))
     particles = problem.new_particles(count)
-    copy_rows(
-        blanks,
-        rng.permutation(np.repeat(np.arange(len(ways)), counts)),
-        particles,
-        np.arange(count),
-    )
-    log_z = log_sum(log_targets) + problem.target.rho * problem.log_spanning_trees
-    return Generation(particles, np.zeros(count), log_z)
+    copy_rows(blanks, rows, particles, np.arange(count))
+    log_z = log_sum(log_targets[rows]) + math.log(allowed.sum() / count)
+    log_z += problem.target.rho * problem.log_spanning_trees
+    return Generation(particles, log_targets[rows], log_z)

@@ -88,7 +88,10 @@ class Problem:
 
 def _rules(target: Target, part: Part, settings: SamplerSettings) -> Rules:
     balance = target.balance
-    lowest, highest = (float(bound * balance.scale) for bound in balance.per_seat)
+    total = int(balance.population[part.units].sum())
+    lowest, highest = (float(min(bound * balance.scale, total)) for bound in balance.per_seat)
+    # Bounds may lie unevenly about the mean, and it is the mean that regions keep near.
+    mean = total / part.seats
     return Rules(
         districts=part.districts,
         min_seats=part.min_seats,
@@ -97,8 +100,8 @@ def _rules(target: Target, part: Part, settings: SamplerSettings) -> Rules:
         upper=balance.upper[: part.seats + 1],
         phi=np.arange(part.seats + 1.0) ** settings.phi_exponent,
         ideal=balance.population.sum() / target.seats,
-        middle=(lowest + highest) / 2,
-        half_range=(highest - lowest) / 2 if settings.look_ahead else 0,
+        middle=mean,
+        half_range=max(mean - lowest, highest - mean) if settings.look_ahead else 0,
         rho=target.rho,
         space=_SPACES[settings.space],
         district_only=settings.schedule == "district_only",

@@ -35,7 +35,7 @@ class CustomFunction:
 
     def __init__(self, function: CustomScore) -> None:
         # What the function last raised, if it was called back.
-        self.error: Exception | None = None
+        self.error: BaseException | None = None
         self._function = function
         try:
             with warnings.catch_warnings():
@@ -49,7 +49,7 @@ class CustomFunction:
     def score(self, seats: int, totals: Floats) -> float:
         try:
             return float(self._function(seats, totals))
-        except Exception as error:
+        except BaseException as error:  # ctypes would swallow even an exit, and return garbage
             self.error = error
             return math.nan
 

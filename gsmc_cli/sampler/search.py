@@ -56,8 +56,9 @@ def find_splits(
             raise StalledError(_stall_message(workers, parents.regions, tries, found, ruled_out))
         # The guess counts as much as one success.
         rate = (found + 1) / (tries + 1 / allotment.rate)
-        size = min(math.ceil(_MARGIN * (needed - found + 1) / rate), limit * needed - tries)
-        size = min(size, max(limit * (found + 1) - tries, math.ceil(needed / allotment.rate)))
+        # A round never runs past the point of a stall, which therefore falls at a round's end.
+        size = math.ceil(_MARGIN * (needed - found + 1) / rate)
+        size = min(size, limit * (found + 1) - tries)
         parent, counts = _visits(weights, size, replace(allotment, rate=rate), rng)
         first_try = np.concatenate([[0], np.cumsum(counts)])
         block = min(

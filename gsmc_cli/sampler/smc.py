@@ -15,7 +15,7 @@ from gsmc_cli.sampler.problem import Problem
 from gsmc_cli.sampler.run import Poll, Snapshot
 from gsmc_cli.sampler.seeds import Purpose, random_stream
 from gsmc_cli.sampler.step import Outcome, Tuning, take_step
-from gsmc_cli.sampler.weights import log_sum
+from gsmc_cli.sampler.weights import effective_sample_size, log_sum
 from gsmc_cli.sampler.workers import Workers, cpu_seconds, no_poll, portion
 from gsmc_cli.spec.settings import SamplerSettings
 from gsmc_cli.target.model import Target
@@ -66,7 +66,9 @@ class SmcRun:
 
         pilot = None
         if problem.splits == 0:
-            outcome = Outcome(parents, None, 0, count, count, 0, 0, [])
+            outcome = Outcome(
+                parents, None, 0, effective_sample_size(parents.log_weights), count, 0, 0, []
+            )
         else:
             tuning = None
             if self._settings.unbiased_z:

@@ -87,7 +87,9 @@ def start_state(workers: Workers, labels: Ints, seats: Ints, key: int) -> tuple[
     if log_look_ahead[0] == -math.inf:
         terms = zip(problem.part.terms.items(), scores[0], strict=True)
         hard = listing(f"`{name}` is {score:g}" for (name, term), score in terms if term.is_hard)
-        raise refusal(f"it breaks a limit of J ({hard})")
+        several = problem.part.min_seats < problem.part.max_seats
+        taken = f" with its seats taken as {listing(map(str, seats))}" if several else ""
+        raise refusal(f"it breaks a limit of J ({hard}){taken}")
     return state, int((by_node[graph.edge_tail] != by_node[graph.edge_head]).sum())
 
 

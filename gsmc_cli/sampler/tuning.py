@@ -57,7 +57,8 @@ def pilot_allotment(
     k = workers.problem.k
     if k is None:
         k = _best_k(masses, usable, _CHILD_COST + accepts * (1 / usable + _MOVE_COST))
-    return Allotment(k, rate=usable * float(np.mean(masses / np.maximum(k, masses))))
+    rate = usable * float(np.mean(masses / np.maximum(k, masses)))
+    return Allotment(k, max(rate, 1 / workers.problem.settings.max_tries))
 
 
 def _best_k(masses: Floats, usable: float, child_cost: float) -> float:

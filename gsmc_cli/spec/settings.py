@@ -6,9 +6,12 @@ from pydantic import Field
 
 from gsmc_cli.spec.base import PlanSource, Section
 
+# Far past any real use, and small enough for the kernels to multiply.
+_MOST = 10**9
+
 Space = Literal["graph", "forest", "linking_edge"]
 Schedule = Literal["any_valid", "district_only"]
-NonNegative = Annotated[float, Field(ge=0)]
+NonNegative = Annotated[float, Field(ge=0, le=_MOST)]
 
 
 class SamplerSettings(Section):
@@ -36,7 +39,7 @@ class SamplerSettings(Section):
     """Graph space keeps a tree of b balanced cuts with probability min(1, b / k)."""
     look_ahead: bool = True
     """Steer unfinished regions toward the middle of their population range."""
-    trees_per_move: int = Field(default=20, ge=1)
+    trees_per_move: int = Field(default=20, ge=1, le=_MOST)
     """Trees that a merge-split move may draw in search of a balanced cut."""
     resample: bool = True
     """Resample the plans to equal weights before each round of moves."""
@@ -44,7 +47,7 @@ class SamplerSettings(Section):
     """`simple` gives the original SMC's weights, and needs `schedule: district_only`."""
     unbiased_z: bool = False
     """Estimate the normalising constant without bias, at the cost of a pilot run."""
-    max_tries: int = Field(default=1_000_000, ge=1)
+    max_tries: int = Field(default=1_000_000, ge=1, le=_MOST)
     """Tries per plan found after which a split counts as stalled."""
 
 
@@ -53,9 +56,9 @@ class ChainSettings(Section):
 
     draws: int = Field(default=1000, ge=1)
     """Plans kept from each chain."""
-    thin: int = Field(default=10, ge=1)
+    thin: int = Field(default=10, ge=1, le=_MOST)
     """Expected merge-split proposals from one kept plan to the next."""
-    warmup: int = Field(default=1000, ge=0)
+    warmup: int = Field(default=1000, ge=0, le=_MOST)
     """Expected proposals before the first plan is kept."""
     start: PlanSource | None = None
     """The plan that every chain starts from; by default each draws its own with gSMC."""

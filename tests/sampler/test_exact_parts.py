@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 
+from gsmc_cli.errors import InputError
 from gsmc_cli.exact.plans import enumerate_plans
 from gsmc_cli.target.allotments import allotments
 from gsmc_cli.validation.compare import compare_plans
@@ -89,6 +90,8 @@ def test_a_fixed_district_that_cuts_the_map_in_two(schedule, space):
     assert ways.shape[0] > 1
     assert ways.shape[1] == 2
     assert_exact(target, exact, space=space, schedule=schedule, mcmc_accepts=1)
+    with pytest.raises(InputError, match="no move of a chain"):
+        run_chain(target, space, 1)
 
 
 @pytest.mark.parametrize("space", SPACES)

@@ -1,6 +1,7 @@
 """What every run promises: valid plans, the same plans from one seed, and clear failures."""
 
 import math
+import sys
 from contextlib import closing
 from dataclasses import replace
 
@@ -184,6 +185,19 @@ def test_the_moves_accepted_are_about_those_asked_for(space):
     assert all(6 < step.mcmc_accepted / 200 < 11 for step in steps)
 
 
+@pytest.mark.parametrize("bounds", [[500, 1e9], [0, 1150], [0, 1e308]])
+def test_lopsided_bounds_keep_the_weights_even(bounds):
+    population = {"column": "pop", "bounds": bounds}
+    target = make_target(map=scattered_map(200, 1), districts=12, population=population)
+    _, steps = draw(target, settings(particles=400), 1, 1)
+    assert min(step.ess for step in steps) > 100
+
+
+def test_a_k_that_keeps_no_tree_is_a_stall():
+    with pytest.raises(StalledError, match=r"lower `sampler\.k`"):
+        draw(make_target(), settings(k=1e9, max_tries=1000), 1, 1)
+
+
 def test_a_stall_says_where_and_why():
     star = Map(grid_map(1, 4).units, np.array([[0, 1], [0, 2], [0, 3]]))
     target = make_target(map=star, districts=2, population={"column": "pop", "tolerance": 0.01})
@@ -248,6 +262,7 @@ def test_a_custom_function_that_numba_cannot_compile_gives_the_same_plans():
     "function",
     [
         lambda seats, totals: math.nan,
+        lambda seats, totals: sys.exit(),
         lambda seats, totals: totals[2],
         lambda seats, totals: 1 / (seats - 1),
         lambda seats, totals: open(""),  # noqa: SIM115
