@@ -121,7 +121,8 @@ def _print(result: dict[str, Any]) -> None:
         warn(warning)
     lines = list(result["target"])
     if result["memory_bytes"]:
-        from gsmc_cli.target.memory import allowed_memory, size_in_words
+        from gsmc_cli.memory_limits import allowed_memory
+        from gsmc_cli.target.memory import size_in_words
 
         allowed = allowed_memory()
         limit = f"; {allowed[1]} allows {size_in_words(allowed[0])}" if allowed else ""

@@ -2,7 +2,8 @@ import re
 
 import pytest
 
-from gsmc_cli.target.memory import allowed_memory, cgroup_limits, estimate_memory
+from gsmc_cli.memory_limits import allowed_memory, cgroup_limits
+from gsmc_cli.target.memory import estimate_memory
 
 GRID = {"file": None, "edges": None, "id": None, "grid": [20, 30]}
 
