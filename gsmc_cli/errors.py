@@ -1,5 +1,8 @@
 """Failures that a user can mend. Each carries its exit status; anything else is a bug."""
 
+# The exit status when runs have not converged, or an audit or a validation fails.
+FAILED_STATUS = 4
+
 
 class GsmcError(Exception):
     """A message for the user: what is wrong, where, and the remedy."""

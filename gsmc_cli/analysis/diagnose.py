@@ -30,7 +30,7 @@ from gsmc_cli.analysis.weighted import Runs
 from gsmc_cli.cpus import available_cpus
 from gsmc_cli.ensemble.files import DamagedFileError
 from gsmc_cli.ensemble.folder import Ensemble
-from gsmc_cli.errors import GsmcError, InputError
+from gsmc_cli.errors import FAILED_STATUS, GsmcError, InputError
 from gsmc_cli.findings import listing
 from gsmc_cli.maps.sources import read_options
 from gsmc_cli.spec.load import dump_spec
@@ -48,7 +48,7 @@ _MOST_THREADS = 8
 class AuditError(GsmcError):
     """No run of the ensemble can be read."""
 
-    exit_status = 4
+    exit_status = FAILED_STATUS
 
 
 def diagnose(

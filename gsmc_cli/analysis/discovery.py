@@ -47,7 +47,7 @@ def _looks_like_ensemble(folder: Path) -> bool:
 def report_folders(ensembles: Sequence[Path], output: Path | None) -> list[Path]:
     """Each ensemble's own `report/`; or `output`, with a folder in it for each of several."""
     if output is None:
-        return [ensemble / "report" for ensemble in ensembles]
+        return [Layout(ensemble).report for ensemble in ensembles]
     absolute = [os.path.abspath(ensemble) for ensemble in ensembles]
     common = os.path.commonpath(absolute)
     return [output / os.path.relpath(path, common) for path in absolute]

@@ -9,7 +9,7 @@ from gsmc_cli.ensemble.portable import make_portable
 from gsmc_cli.errors import InputError
 from gsmc_cli.spec.load import parse_spec
 from gsmc_cli.spec.models import Analysis, Spec
-from gsmc_cli.spec.overrides import apply_override
+from gsmc_cli.spec.overrides import apply_override, top_key
 
 
 def revise_analysis(spec: Spec, overrides: Sequence[str]) -> Analysis:
@@ -18,7 +18,7 @@ def revise_analysis(spec: Spec, overrides: Sequence[str]) -> Analysis:
         f"--set {override}: diagnose can change only the keys under `analysis`, as in --set "
         "analysis.splits=county. Give the others to `gsmc sample`."
         for override in overrides
-        if override.partition("=")[0].strip().split(".")[0] != "analysis"
+        if top_key(override) != "analysis"
     ]:
         raise InputError(*faults)
     if not overrides:

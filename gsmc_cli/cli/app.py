@@ -10,11 +10,12 @@ import typer
 from typer.core import TyperGroup
 
 from gsmc_cli.cli.check import CheckCommand, check
-from gsmc_cli.cli.console import note
+from gsmc_cli.cli.console import note, show_error
 from gsmc_cli.cli.diagnose import diagnose
 from gsmc_cli.cli.enumerate_validate import enumerate_validate
 from gsmc_cli.cli.export import export
 from gsmc_cli.cli.init import init
+from gsmc_cli.cli.pipes import discard_output
 from gsmc_cli.cli.sample import chain, sample
 from gsmc_cli.cli.submit import submit
 from gsmc_cli.errors import GsmcError, InputError
@@ -40,8 +41,7 @@ class _Commands(TyperGroup):
             note(str(stopped))
             raise typer.Exit(stopped.exit_status) from None
         except GsmcError as error:
-            for fault in error.faults if isinstance(error, InputError) else [str(error)]:
-                note(f"error: {fault}")
+            show_error(error)
             raise typer.Exit(error.exit_status) from None
         except MemoryError:
             note("error: out of memory. Ask for more, or use fewer particles or threads.")
@@ -100,7 +100,7 @@ def _flush_or_drop(stream: TextIO) -> None:
     try:
         stream.flush()
     except OSError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        discard_output(stream)
 
 
 def main() -> None:

@@ -4,6 +4,7 @@ from contextlib import suppress
 from functools import cache
 from typing import TYPE_CHECKING
 
+from gsmc_cli.errors import GsmcError, InputError
 from gsmc_cli.text import printable
 
 if TYPE_CHECKING:
@@ -30,3 +31,8 @@ def note(message: str, style: str | None = None) -> None:
 
 def warn(message: str) -> None:
     note(f"warning: {message}", "yellow")
+
+
+def show_error(error: GsmcError) -> None:
+    for fault in error.faults if isinstance(error, InputError) else [str(error)]:
+        note(f"error: {fault}")

@@ -1,7 +1,6 @@
 """`gsmc diagnose`."""
 
 import json
-import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -10,17 +9,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from gsmc_cli.cli.console import note, stderr_console, warn
+from gsmc_cli.cli.console import note, show_error, stderr_console, warn
 from gsmc_cli.cli.options import JsonOption, ThreadsOption
-from gsmc_cli.cli.pipes import piped_folders
-from gsmc_cli.errors import GsmcError, InputError
+from gsmc_cli.cli.pipes import discard_output, piped_folders
+from gsmc_cli.errors import FAILED_STATUS, GsmcError
 
 if TYPE_CHECKING:
     from gsmc_cli.analysis.results import Diagnosis
     from gsmc_cli.ensemble.folder import Ensemble
     from gsmc_cli.spec.models import Spec
-
-_FAILED = 4
 
 
 def diagnose(
@@ -72,13 +69,12 @@ def diagnose(
             diagnosis = _diagnose(each, folder, edited, overrides or [], threads)
         except GsmcError as error:
             # One ensemble of a sweep that cannot be read does not hide the others.
-            for fault in error.faults if isinstance(error, InputError) else [str(error)]:
-                note(f"error: {fault}")
+            show_error(error)
             unknown = dict.fromkeys(["converged", "rhat_max", "rhat_q99"])
             results.append({"path": str(each), **unknown, "error": str(error)})
             status = max(status, error.exit_status)
             continue
-        status = max(status, _FAILED if diagnosis.failed else 0)
+        status = max(status, FAILED_STATUS if diagnosis.failed else 0)
         if as_json:
             results.append(summary(diagnosis))
         else:
@@ -144,4 +140,4 @@ def _emit(text: str) -> None:
         sys.stdout.buffer.write(text.encode(sys.stdout.encoding, "replace"))
         sys.stdout.flush()
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        discard_output(sys.stdout)

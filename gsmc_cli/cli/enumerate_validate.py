@@ -9,7 +9,7 @@ import typer
 from gsmc_cli.cli.console import note, warn
 from gsmc_cli.cli.options import SPEC_HELP, AllowCodeOption, JsonOption, SetOption, ThreadsOption
 from gsmc_cli.cpus import available_cpus
-from gsmc_cli.errors import InputError
+from gsmc_cli.errors import FAILED_STATUS, InputError
 
 OptionalSpecArgument = Annotated[
     str | None, typer.Argument(metavar="[SPEC]", help=SPEC_HELP, show_default=False)
@@ -85,4 +85,4 @@ def enumerate_validate(
                 results_output.write_case(output, result, study_convergence(result, threads, note))
         note(f"figures are in {output}")
     if not all(result.passed for result in results):
-        raise typer.Exit(4)
+        raise typer.Exit(FAILED_STATUS)

@@ -1,7 +1,6 @@
 """`gsmc init`: a first spec."""
 
 import json
-import os
 import shlex
 import sys
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import Annotated
 import typer
 
 from gsmc_cli.cli.console import note, warn
+from gsmc_cli.cli.pipes import print_path
 from gsmc_cli.errors import InputError
 
 
@@ -79,7 +79,7 @@ def init(
         if starter.to_set:
             warn(f"set {' and '.join(starter.to_set)} in the spec, where it says SET THIS.")
     note(f"Next: gsmc check {shlex.quote(str(path))}")
-    sys.stdout.buffer.write(os.fsencode(path) + b"\n")
+    print_path(path)
 
 
 def _as_option(fault: str) -> str:

@@ -1,7 +1,9 @@
-"""Reading what another command printed."""
+"""Standard input and output, where they join this command to another."""
 
 import os
 import sys
+from pathlib import Path
+from typing import TextIO
 
 from gsmc_cli.errors import InputError
 
@@ -15,3 +17,13 @@ def piped_folders() -> list[str]:
             "command's error first."
         )
     return paths
+
+
+def print_path(path: Path) -> None:
+    """As bytes, so that the next command of a pipe gets the name whatever its encoding."""
+    sys.stdout.buffer.write(os.fsencode(path) + b"\n")
+
+
+def discard_output(stream: TextIO) -> None:
+    """Let whatever is still written to a broken stream go nowhere."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

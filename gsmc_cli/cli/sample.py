@@ -1,7 +1,5 @@
 """`gsmc sample` and `gsmc chain`, which differ only in the sampler that they run."""
 
-import os
-import sys
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated
 
@@ -15,6 +13,7 @@ from gsmc_cli.cli.options import (
     SpecArgument,
     ThreadsOption,
 )
+from gsmc_cli.cli.pipes import print_path
 from gsmc_cli.runner.job import CHECKPOINT_SECONDS, Job
 
 if TYPE_CHECKING:
@@ -53,8 +52,7 @@ def _command(kind: "Kind") -> Callable[..., None]:
             job = Job(kind, output, threads, run, allow_code, checkpoint_every, keep_analysis)
             with show_progress(kind) as reporter:
                 ensemble = fill_ensemble(loaded, job, stop, reporter)
-        # As bytes, so that the next command of a pipe gets the name whatever its encoding.
-        sys.stdout.buffer.write(os.fsencode(ensemble.path) + b"\n")
+        print_path(ensemble.path)
 
     return command
 

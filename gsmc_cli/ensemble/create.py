@@ -6,7 +6,6 @@ target; every process that agrees with it then writes whichever other files are 
 
 import hashlib
 import os
-import secrets
 import shutil
 from collections.abc import Sequence
 from contextlib import suppress
@@ -22,6 +21,7 @@ from gsmc_cli.ensemble.manifest import (
     Kind,
     Manifest,
     ensemble_id,
+    new_seed,
     offer_manifest,
     package_versions,
     read_manifest,
@@ -153,8 +153,7 @@ def _new_manifest(
 ) -> Manifest:
     seed = given.spec.sampler.seed
     if seed is None:
-        # Small enough for R and JavaScript to read exactly from JSON.
-        seed = secrets.randbits(48)
+        seed = new_seed()
     settled = settled_keys(_with_sampler(given.spec, seed=seed), kind)
     inputs = {name: sha for path, name in given.names.items() if (sha := _file_digest(path))}
     code = sorted(inputs.get(given.names[path], "") for path in given.code)

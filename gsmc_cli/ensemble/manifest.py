@@ -3,6 +3,7 @@
 import hashlib
 import json
 import platform
+import secrets
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Literal
@@ -40,6 +41,11 @@ class Manifest(BaseModel):
 
 def package_versions() -> dict[str, str]:
     return {name: version(name) for name in _PACKAGES} | {"python": platform.python_version()}
+
+
+def new_seed() -> int:
+    """Small enough for R and JavaScript to read exactly from JSON."""
+    return secrets.randbits(48)
 
 
 def ensemble_id(*identity: object) -> str:

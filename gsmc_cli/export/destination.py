@@ -16,7 +16,7 @@ from gsmc_cli.errors import InputError
 
 def refuse_ensemble_file(path: Path, layout: Layout) -> None:
     own = [layout.manifest, layout.spec, layout.units, layout.edges, layout.plans_folder]
-    own += [layout.steps(1).parent, layout.work]
+    own += [layout.steps_folder, layout.work]
     if any(Path(os.path.realpath(path)).is_relative_to(os.path.realpath(file)) for file in own):
         raise InputError(f"{path} belongs to the ensemble itself.\nChoose another --output.")
 

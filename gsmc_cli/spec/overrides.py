@@ -12,6 +12,11 @@ _LISTS_OF_SECTIONS = ("constraints", "parts", "shares", "join", "keep", "drop")
 _RIVALS = {"population.tolerance": "bounds", "population.bounds": "tolerance"}
 
 
+def top_key(override: str) -> str:
+    """The top-level key of the spec that an override changes."""
+    return override.partition("=")[0].strip().split(".")[0]
+
+
 def apply_override(data: dict[str, Any], override: str) -> KeyPath:
     """Set one value in `data`, making the sections that lead to it, and return its path."""
     name = f"--set {override}"

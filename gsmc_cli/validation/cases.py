@@ -1,6 +1,5 @@
 """What is validated: a user's spec, or the paper's two grids under every kind of sampler."""
 
-import secrets
 from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import dataclass
@@ -8,10 +7,11 @@ from itertools import product
 from pathlib import Path
 from typing import Any, get_args
 
+from gsmc_cli.ensemble.manifest import new_seed
 from gsmc_cli.errors import InputError
 from gsmc_cli.maps.grids import grid_map
 from gsmc_cli.spec.load import load_spec, parse_spec
-from gsmc_cli.spec.overrides import apply_override
+from gsmc_cli.spec.overrides import apply_override, top_key
 from gsmc_cli.spec.settings import SamplerSettings, Schedule, Space
 from gsmc_cli.target.build import build_target
 from gsmc_cli.target.model import Target
@@ -42,18 +42,18 @@ def spec_case(source: str, overrides: Sequence[str], *, allow_code: bool) -> tup
     spec = load_spec(source, overrides)
     target, warnings = prepare(spec, allow_code=allow_code)
     name = "spec" if source == "-" else Path(source).stem
-    return Case(name, target, (_ready(spec.sampler, secrets.randbits(48)),)), warnings
+    return Case(name, target, (_ready(spec.sampler, new_seed()),)), warnings
 
 
 def grid_cases(overrides: Sequence[str] = ()) -> list[Case]:
     """Every space and schedule, with and without moves, except as `overrides` narrow them."""
     for override in overrides:
-        if override.partition("=")[0].strip().split(".")[0] not in ("sampler", "rho"):
+        if top_key(override) not in ("sampler", "rho"):
             raise InputError(
                 f"--set {override}: on the paper's grids only `rho` and the keys of `sampler` can "
                 "be set. For another target, give a spec."
             )
-    seed = secrets.randbits(48)
+    seed = new_seed()
     cases = []
     for name, (shape, scheme) in _GRIDS.items():
         specs = []
