@@ -56,7 +56,10 @@ def decode(raw: bytes, name: str) -> str:
         text = raw.decode(marked[0] if marked else "utf-8-sig", "surrogateescape")
         text = _STRAY_BYTE.sub(lambda byte: bytes([ord(byte[0]) % 256]).decode("cp1252"), text)
     if "\0" in text or _STRAY_BYTE.search(text):
-        raise InputError(f"{name} is not a text file. If it is a map, run `gsmc init` on it.")
+        raise InputError(
+            f"{name} is not text in an encoding that gsmc knows. If it is a spec, save it as "
+            "UTF-8; if it is a map, run `gsmc init` on it."
+        )
     return _LAYOUT_SPACES.sub(lambda run: run[0].replace("\xa0", " "), text)
 
 
