@@ -137,6 +137,11 @@ def test_a_plan_file_is_joined_by_id_whatever_its_order_labels_and_foreign_ids(c
     assert "77" in notes
 
 
+def test_what_a_reader_says_of_a_plan_file_is_noted_without_its_folder(compare):
+    _, notes = compare([*enumerate(ENACTED, 1), ("Total", 24)])
+    assert notes.startswith('plan.csv ends in a row labelled "Total"')
+
+
 def test_a_plan_with_another_number_of_districts_is_compared_where_that_makes_sense(compare):
     values, notes = compare(enumerate("WWEEWWEEWWEE", 1))
     assert "cut_edges" not in values
