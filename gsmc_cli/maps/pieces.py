@@ -1,4 +1,4 @@
-"""Connected pieces of a graph, and their description in messages."""
+"""Connected pieces of a graph."""
 
 from collections.abc import Iterator
 
