@@ -1,5 +1,6 @@
 """One part of a target, laid out for the kernels."""
 
+from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
@@ -89,7 +90,9 @@ class Problem:
 def _rules(target: Target, part: Part, settings: SamplerSettings) -> Rules:
     balance = target.balance
     total = int(balance.population[part.units].sum())
-    lowest, highest = (float(min(bound * balance.scale, total)) for bound in balance.per_seat)
+    lowest, highest = (
+        float(min(bound * balance.scale, Fraction(total))) for bound in balance.per_seat
+    )
     # Bounds may lie unevenly about the mean, and it is the mean that regions keep near.
     mean = total / part.seats
     return Rules(
