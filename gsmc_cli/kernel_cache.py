@@ -94,9 +94,10 @@ class _Entries:
 class _Cache(caching.FunctionCache):  # type: ignore[misc]
     """A cache that compiles anew when an entry is damaged, and goes on when the disk is full."""
 
-    def __init__(self, function: Any) -> None:
+    def __init__(self, function: Any, folder: Path) -> None:
         super().__init__(function)
-        self._cache_file = _Entries(Path(self._cache_path, self._impl.filename_base))
+        # Not in Numba's subfolder for this install, so that equal sources share their code.
+        self._cache_file = _Entries(folder / self._impl.filename_base)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
@@ -123,7 +124,7 @@ def keep_compiled(dispatcher: Any) -> None:
     folder = cache_folder(Path(dispatcher.py_func.__code__.co_filename).parent)
     if folder is not None:
         with _numba_cache_in(folder):
-            dispatcher._cache = _Cache(dispatcher.py_func)
+            dispatcher._cache = _Cache(dispatcher.py_func, folder)
 
 
 def compiled(function: Function) -> Function:

@@ -87,7 +87,8 @@ def take_step(
 
     acceptance, draws, proposals, accepted = parents.acceptance, 0, 0, 0
     if accepts:
-        if problem.settings.resample:
+        # The last weights are kept, or an ensemble would hide how uneven they were.
+        if problem.settings.resample and children.regions < problem.part.districts:
             _resample(children, log_weights, rng)
             log_weights = np.zeros(count)
         edges = float(births.move_edges @ normalised(births.log_weights[:, TRUE]))

@@ -42,7 +42,7 @@ class SamplerSettings(Section):
     trees_per_move: int = Field(default=20, ge=1, le=_MOST)
     """Trees that a merge-split move may draw in search of a balanced cut."""
     resample: bool = True
-    """Resample the plans to equal weights before each round of moves."""
+    """Resample the plans to equal weights before each round of moves but the last."""
     weights: Literal["optimal", "simple"] = "optimal"
     """`simple` gives the original SMC's weights, and needs `schedule: district_only`."""
     unbiased_z: bool = False

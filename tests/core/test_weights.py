@@ -116,7 +116,7 @@ def test_scores_and_determinants_follow_moves(hierarchy):
         {"type": "cut_edges", "strength": 0.01},
     ]
     problem = scattered_problem(hierarchy, 300, spec={"rho": 1.1, "constraints": terms})
-    for work in after_moves(problem, 2000):
+    for work in after_moves(problem, 6000):
         plan = work.plan
         assignment = plan.label[problem.unit_node][None] + 1
         expected = score_plans(problem.target, problem.part, assignment, plan.seats[None])

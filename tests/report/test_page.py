@@ -113,7 +113,8 @@ def test_a_failed_audit_is_told_with_its_plans_and_files(tmp_path):
     for text in (report.text, report.terminal):
         assert "Audit failed" in text
         assert "draw 5" in text
-        assert "run-0003.parquet" in text
+        # A terminal folds a long path wherever the line ends.
+        assert "run-0003.parquet" in "".join(text.split())
     assert "fails in 2 plans" in report.text
     assert "provisional" in report.text
 

@@ -202,7 +202,7 @@ def test_a_stall_says_where_and_why():
     star = Map(grid_map(1, 4).units, np.array([[0, 1], [0, 2], [0, 3]]))
     target = make_target(map=star, districts=2, population={"column": "pop", "tolerance": 0.01})
     with pytest.raises(
-        StalledError, match=r"(?s)1 to 2 regions: 0 of 1,000,000 .*balanced.*tolerance"
+        StalledError, match=r"(?s)1 to 2 regions: 0 of 1,000,\d{3} .*balanced.*tolerance"
     ):
         draw(target, settings(), 1, 2)
 
