@@ -10,15 +10,10 @@ import subprocess
 import sys
 import tempfile
 import venv
-from collections.abc import Iterator
-from contextlib import contextmanager
 from importlib import metadata
 from pathlib import Path
 
-from numba.core.caching import UserProvidedCacheLocator
 from packaging.requirements import Requirement
-
-from gsmc_cli.kernel_cache import cache_folder
 
 ROOT = Path(__file__).resolve().parents[1]
 PIP = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
@@ -50,27 +45,6 @@ def install(folder: Path) -> Path:
     return python.with_name("gsmc")
 
 
-@contextmanager
-def shared_kernels(installed: Path) -> Iterator[None]:
-    """Let the wheel and the checkout compile the sampler once between them.
-
-    Numba files code under its source's path. The folder above that is named for the sources' text,
-    so nothing is shared unless the wheel has the very same kernels.
-    """
-    own = ROOT / "gsmc_cli" / "core"
-    cache = cache_folder(own)
-    kept, link = (
-        cache / UserProvidedCacheLocator.get_suitable_cache_subpath(kernels / "__init__.py")
-        for kernels in (own, installed)
-    )
-    kept.mkdir(exist_ok=True)
-    link.symlink_to(kept)
-    try:
-        yield
-    finally:
-        link.unlink()
-
-
 def try_commands(command: Path, folder: Path) -> None:
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
 
@@ -90,6 +64,4 @@ def try_commands(command: Path, folder: Path) -> None:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory(prefix="gsmc-wheel-") as scratch:
         work = Path(scratch).resolve()
-        installed_command = install(work)
-        with shared_kernels(*work.glob("venv/lib/*/site-packages/gsmc_cli/core")):
-            try_commands(installed_command, work)
+        try_commands(install(work), work)
