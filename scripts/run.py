@@ -79,6 +79,8 @@ def set_up():
         if not has_stamp(INSTALLED, wanted):
             print(f"Installing gsmc in {VENV}; this takes a minute or two.", file=sys.stderr)
             pip = [PYTHON, "-m", "pip", "--disable-pip-version-check", "install", "--quiet"]
+            # Python compiles the modules that are used, which are few of those installed.
+            pip.append("--no-compile")
             call([*pip, "--editable", f"{ROOT}[dev]"], "See pip's message above, and run again.")
             INSTALLED.write_text(wanted)
 

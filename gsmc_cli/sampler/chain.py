@@ -14,7 +14,7 @@ from gsmc_cli.ensemble.records import Plans, Step
 from gsmc_cli.errors import InputError
 from gsmc_cli.sampler.generation import particle_arrays, restore_particles
 from gsmc_cli.sampler.output import BATCH_LABELS, pack_steps, unpack_steps, whole_plans
-from gsmc_cli.sampler.problem import Problem
+from gsmc_cli.sampler.problem import problems
 from gsmc_cli.sampler.rounds import draws_for, move
 from gsmc_cli.sampler.run import Poll, Snapshot
 from gsmc_cli.sampler.seeds import Purpose, random_key, random_stream
@@ -57,7 +57,7 @@ class ChainRun:
                 "the fixed districts leave pieces that can share their seats in several ways, and "
                 "no move of a chain passes from one way to another. Use `gsmc sample`."
             )
-        self._workers = [Workers(Problem(target, part, settings), 1) for part in target.parts]
+        self._workers = [Workers(problem, 1) for problem in problems(target, settings)]
         self._stretch = max(
             1, min(math.ceil(chain.draws / _STRETCHES), BATCH_LABELS // len(target.map))
         )

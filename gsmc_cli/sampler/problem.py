@@ -1,7 +1,7 @@
 """One part of a target, laid out for the kernels."""
 
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -85,6 +85,12 @@ class Problem:
     def unit_labels(self, particles: Particles, rows: Ints) -> Ints:
         """The region, from 0, of each of the part's units in the given particles."""
         return np.take(get_labels(particles, rows), self.unit_node, axis=1)
+
+
+@lru_cache(maxsize=1)
+def problems(target: Target, settings: SamplerSettings) -> tuple[Problem, ...]:
+    """Each part's problem, laid out once for all the runs of an ensemble."""
+    return tuple(Problem(target, part, settings) for part in target.parts)
 
 
 def _rules(target: Target, part: Part, settings: SamplerSettings) -> Rules:

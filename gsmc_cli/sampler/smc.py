@@ -11,7 +11,7 @@ from gsmc_cli.core.plan import Particles
 from gsmc_cli.ensemble.records import Plans, Step
 from gsmc_cli.sampler.generation import Generation, first_generation
 from gsmc_cli.sampler.output import join_plans, pack_steps, unpack_steps, whole_plans
-from gsmc_cli.sampler.problem import Problem
+from gsmc_cli.sampler.problem import problems
 from gsmc_cli.sampler.run import Poll, Snapshot
 from gsmc_cli.sampler.seeds import Purpose, random_stream
 from gsmc_cli.sampler.step import Outcome, Tuning, take_step
@@ -35,7 +35,7 @@ class SmcRun:
         snapshot: Snapshot | None = None,
     ) -> None:
         self._target, self._settings, self._run = target, settings, run
-        self._workers = [Workers(Problem(target, part, settings), threads) for part in target.parts]
+        self._workers = [Workers(problem, threads) for problem in problems(target, settings)]
         # The part of each step. A part that needs no split takes one step, to record its log Z.
         self._schedule = [
             index

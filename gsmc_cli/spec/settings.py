@@ -11,7 +11,8 @@ _MOST = 10**9
 
 Space = Literal["graph", "forest", "linking_edge"]
 Schedule = Literal["any_valid", "district_only"]
-NonNegative = Annotated[float, Field(ge=0, le=_MOST)]
+NonNegative = Annotated[float, Field(ge=0)]
+_Amount = Annotated[float, Field(ge=0, le=_MOST)]
 
 
 class SamplerSettings(Section):
@@ -27,7 +28,7 @@ class SamplerSettings(Section):
     """What a particle holds: a plan, a tree on each region, or those trees and their links."""
     schedule: Schedule = "any_valid"
     """Whether a split may make any two regions, or must cut off a district."""
-    mcmc_accepts: NonNegative | Literal["auto"] = "auto"
+    mcmc_accepts: _Amount | Literal["auto"] = "auto"
     """Expected accepted merge-split moves per plan after each split; 0 turns them off."""
     cut_rule: Literal["uniform", "deviation"] = "uniform"
     """How a tree's balanced cuts are weighted: equally, or by exp(-cut_alpha * deviation)."""
@@ -35,7 +36,7 @@ class SamplerSettings(Section):
     """The α of the `deviation` cut rule."""
     phi_exponent: float = Field(default=1.0, ge=0, le=10)
     """A region is chosen for splitting in proportion to its seats to this power (φ)."""
-    k: NonNegative | Literal["auto"] = "auto"
+    k: _Amount | Literal["auto"] = "auto"
     """Graph space keeps a tree of b balanced cuts with probability min(1, b / k)."""
     look_ahead: bool = True
     """Steer unfinished regions toward the middle of their population range."""

@@ -113,8 +113,8 @@ def test_a_failed_audit_is_told_with_its_plans_and_files(tmp_path):
     for text in (report.text, report.terminal):
         assert "Audit failed" in text
         assert "draw 5" in text
-        # A terminal folds a long path wherever the line ends.
-        assert "run-0003.parquet" in "".join(text.split())
+        # In a terminal, a long path is folded wherever the box's line ends.
+        assert "run-0003.parquet" in re.sub(r"\s*│\n│\s*", "", text)
     assert "fails in 2 plans" in report.text
     assert "provisional" in report.text
 
