@@ -21,7 +21,8 @@ class Rules(Struct):
     lower: Longs
     upper: Longs
     phi: Reals
-    # Per seat: the ideal population, (P⁺ + P⁻) / 2, and (P⁺ − P⁻) / 2, or 0 for no look-ahead.
+    # Per seat: the map's ideal population, the part's mean, and the furthest that P⁻ or P⁺ lies
+    # from that mean, or 0 for no look-ahead.
     ideal: float
     middle: float
     half_range: float

@@ -234,6 +234,6 @@ def _fixed_touches(place: Placement, labels: Ints, count: int, joined: Ints, pie
     """By label: the fixed districts that touch it, or the connected pieces that they have in it."""
     touching = fixed = place.target.fixed
     if pieces:
-        touching = connected_pieces(len(labels), joined[fixed[joined[:, 0]] == fixed[joined[:, 1]]])
+        touching = connected_pieces(len(labels), joined, fixed)
     touches = np.column_stack([labels, touching])[(fixed > 0) & (labels >= 0)]
     return np.bincount(np.unique(touches, axis=0)[:, 0], minlength=count)
