@@ -23,15 +23,19 @@ from paper_maps import CONFIGS, paper_spec
 
 from gsmc_cli.sampler.kernels import compile_kernels
 from gsmc_cli.sampler.problem import Problem
-from gsmc_cli.sampler.rounds import draws_for, move
+from gsmc_cli.sampler.rounds import move
 from gsmc_cli.sampler.smc import SmcRun, draw
 from gsmc_cli.sampler.start import start_state
+from gsmc_cli.sampler.tuning import pilot_draws
 from gsmc_cli.sampler.workers import Workers, no_poll
 from gsmc_cli.spec.load import parse_spec
 from gsmc_cli.spec.models import Spec
+from gsmc_cli.target.memory import estimate_memory
 from gsmc_cli.target.model import Target
 from gsmc_cli.target.prepare import prepare
 
+# Times that are compared are taken by turns, and the median of this many is given.
+REPEATS = 5
 TERMS = (
     "constraints=[{type: total_splits, by: county, strength: 0.5},"
     " {type: group_hinge, count: bvap, total: vap, targets: [0.5], strength: 2},"
@@ -52,13 +56,15 @@ def run_whole(spec: Spec, threads: int) -> tuple[float, float, int]:
 
 
 def terms(maps: Path) -> Iterator[str]:
-    base = 0.0
-    for name, extra in {"plain": [], "three terms": [TERMS], "rho 1.05": ["rho=1.05"]}.items():
-        keys = ["sampler.particles=60", "sampler.mcmc_accepts=10", *extra]
+    def each(extra: list[str]) -> float:
+        keys = ["sampler.particles=30", "sampler.mcmc_accepts=10", *extra]
         _, cpu, accepted = run_whole(paper_spec("pennsylvania", maps, keys), 1)
-        base = base or cpu / accepted
-        each = cpu / accepted
-        yield f"{name}: {1e6 * each:.0f} µs an accepted move, {each / base:.2f} times"
+        return cpu / accepted
+
+    variants = {"plain": [], "three terms": [TERMS], "rho 1.05": ["rho=1.05"]}
+    times = np.median([[each(keys) for keys in variants.values()] for _ in range(REPEATS)], axis=0)
+    for name, seconds in zip(variants, times, strict=True):
+        yield f"{name}: {1e6 * seconds:.0f} µs an accepted move, {seconds / times[0]:.2f} times"
 
 
 def threads(maps: Path) -> Iterator[str]:
@@ -72,32 +78,37 @@ def threads(maps: Path) -> Iterator[str]:
         in_kernels += time.perf_counter() - start
 
     Workers.run = timed
-    for name, particles in (("wisconsin", 2000), ("pennsylvania", 200)):
+    for name, particles in (("wisconsin", 2000), ("pennsylvania", 100)):
         spec = paper_spec(name, maps, [f"sampler.particles={particles}"])
-        in_kernels = 0.0
-        one = run_whole(spec, 1)[0]
-        serial = one - in_kernels
-        gain = one / run_whole(spec, 2)[0]
+        rows = []
+        for _ in range(REPEATS):
+            in_kernels = 0.0
+            one = run_whole(spec, 1)[0]
+            rows.append((one, 1 - in_kernels / one, one / run_whole(spec, 2)[0]))
+        one, serial, gain = np.median(rows, axis=0)
         yield (
             f"{name}, {particles} particles: {one:.2f} s on one thread, {gain:.2f} "
-            f"times as fast on two; serial {serial:.2f} s, {serial / one:.1%}"
+            f"times as fast on two; {serial:.1%} is serial"
         )
     Workers.run = run
 
 
-def _with_peak(spec: Spec) -> tuple[float, float]:
-    return run_whole(spec, 2)[1], resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
+def _with_peak(spec: Spec) -> str:
+    cpu = run_whole(spec, 2)[1]
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
+    target, _ = prepare(spec)
+    allowed = 400 + 5e-6 * len(target.map) * spec.sampler.particles
+    estimate = estimate_memory(spec, target, 2) / 1e6
+    return f"{cpu:.1f} CPU s, {peak:.0f} MB; estimated {estimate:.0f}, allowed {allowed:.0f}"
 
 
 def particles(maps: Path) -> Iterator[str]:
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-        for space, count in (("graph", 3000), ("graph", 30_000), ("linking_edge", 30_000)):
-            spec = paper_spec(
-                "arkansas", maps, [f"sampler.particles={count}", f"sampler.space={space}"]
-            )
-            cpu, megabytes = pool.apply(_with_peak, (spec,))
-            allowed = 400 + 5e-6 * len(prepare(spec)[0].map) * count
-            yield f"{space}, {count:,}: {cpu:.1f} CPU s, {megabytes:.0f} MB of {allowed:.0f}"
+        for space in ("graph", "linking_edge"):
+            for count in (4000, 40_000):
+                keys = [f"sampler.particles={count}", f"sampler.space={space}"]
+                spec = paper_spec("arkansas", maps, keys)
+                yield f"{space}, {count:,}: {pool.apply(_with_peak, (spec,))}"
 
 
 def time_moves(
@@ -106,8 +117,8 @@ def time_moves(
     """CPU seconds a proposal, and an accepted move, in a chain after as many for warm-up."""
     problem, rng = Problem(target, target.parts[0], spec.sampler), np.random.default_rng(1)
     with closing(Workers(problem, 1)) as threads:
-        state, cut_edges = start_state(threads, labels, np.ones(target.districts, int), 1)
-        draws = draws_for(problem, proposals, cut_edges)
+        state = start_state(threads, labels, np.ones(target.districts, int), 1)
+        draws = round(proposals * pilot_draws(threads, state, rng, no_poll))
         move(threads, state, draws, rng, no_poll)
         start = time.process_time()
         proposed, accepted = move(threads, state, draws, rng, no_poll)
@@ -115,19 +126,28 @@ def time_moves(
     return seconds / proposed, seconds / accepted
 
 
+def _grid_timer(rows: int, columns: int, space: str) -> Callable[[], tuple[float, float]]:
+    """Districts of 100 units, which start as squares."""
+    keys = {"population": {"column": "pop", "tolerance": 0.05}, "sampler": {"space": space}}
+    spec = parse_spec(
+        {"map": {"grid": [rows, columns]}, "districts": rows * columns // 100, **keys}
+    )
+    row, column = np.divmod(np.arange(rows * columns), columns)
+    labels = row // 10 * (columns // 10) + column // 10
+    return partial(time_moves, spec, prepare(spec)[0], labels, 10_000)
+
+
 def size(maps: Path) -> Iterator[str]:
-    """Grids in districts of 100 units, which start as squares."""
-    for space in ("graph", "forest", "linking_edge"):
-        times = []
-        for rows, columns in ((100, 100), (250, 400)):
-            keys = {"population": {"column": "pop", "tolerance": 0.05}, "sampler": {"space": space}}
-            spec = parse_spec(
-                {"map": {"grid": [rows, columns]}, "districts": rows * columns // 100, **keys}
-            )
-            row, column = np.divmod(np.arange(rows * columns), columns)
-            labels = row // 10 * (columns // 10) + column // 10
-            times.append(1e6 * time_moves(spec, prepare(spec)[0], labels, 10_000)[0])
-        yield f"{space}: {times[0]:.0f} µs a proposal at 10,000 units, {times[1]:.0f} µs at 100,000"
+    grids = [(100, 100), (250, 400), (500, 800)]
+    for space, count, repeats in (
+        ("graph", 3, REPEATS),
+        ("forest", 3, REPEATS),
+        ("linking_edge", 2, 1),
+    ):
+        timers = [_grid_timer(*grid, space) for grid in grids[:count]]
+        times = np.median([[timer()[0] for timer in timers] for _ in range(repeats)], axis=0)
+        for (rows, columns), seconds in zip(grids, times, strict=False):
+            yield f"{space}, {rows * columns:,} units: {1e6 * seconds:.0f} µs a proposal"
 
 
 def recom(maps: Path) -> Iterator[str]:

@@ -10,7 +10,7 @@ population:
 districts: 203
 hierarchy: [house_county]
 constraints:
-  - {type: total_splits, by: county, strength: 2}
+  - {type: total_splits, by: county, strength: 5}
 sampler:
   particles: 1000
   seed: 1

@@ -9,7 +9,7 @@ population:
 districts: 99
 hierarchy: [county]
 sampler:
-  particles: 1000
+  particles: 2500
   seed: 1
 analysis:
   elections:

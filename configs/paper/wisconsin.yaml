@@ -9,7 +9,7 @@ population:
 districts: 8
 hierarchy: [county]
 sampler:
-  particles: 1000
+  particles: 1400
   seed: 1
 analysis:
   elections:

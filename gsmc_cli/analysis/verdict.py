@@ -127,7 +127,9 @@ def _more_effort(
     asked = spec.sampler.mcmc_accepts
     moves = max(0 if asked == "auto" else asked, *(step.moves_accepted for step in steps))
     stuck = any(step.moves_proposed for step in steps) and not any(s.moves_accepted for s in steps)
-    moves_spent = stuck or moves >= 4 * max(spec.districts, _FEWEST_MOVES)
+    # A number would spread moves over the steps less well than `auto` does.
+    tuned = asked == "auto" and moves > _FEWEST_MOVES
+    moves_spent = stuck or tuned or moves >= 4 * max(spec.districts, _FEWEST_MOVES)
     settings, effort = {}, []
     if not moves_spent:
         wanted = max(2 * moves, spec.districts / 3, _FEWEST_MOVES)

@@ -52,18 +52,17 @@ class _Lines(Messages):
         plans = spec.chain.draws if self._kind == "chain" else self._particles
         self.note(f"drawing {counted(len(runs), 'run')} of {counted(plans, 'plan')}")
 
-    def advanced(self, run: int, steps: float, total: int) -> None:
+    def advanced(self, run: int, steps: int, total: int, share: float) -> None:
         with self._lock:
-            self._inherited.setdefault(run, steps / total)
-            self._done[run] = steps / total
+            self._inherited.setdefault(run, share)
+            self._done[run] = share
 
     def stepped(self, run: int, steps: Sequence[Step], total: int) -> None:
-        self.advanced(run, len(steps), total)
         figures = self._figures(steps[-1])
         self.note(f"run {run}, step {len(steps)} of {total}: {figures}, {self._time_left()}")
 
     def finished(self, run: int) -> None:
-        self.advanced(run, 1, 1)
+        self.advanced(run, 1, 1, 1.0)
 
     def _figures(self, step: Step) -> str:
         moves = _percent(step.mcmc_accepted, step.mcmc_proposals)
@@ -92,20 +91,19 @@ class _Bars(_Lines):
         self._all = progress.add_task("all runs", total=1, visible=False, step="", figures="")
         self._bars: dict[int, TaskID] = {}
 
-    def advanced(self, run: int, steps: float, total: int) -> None:
-        super().advanced(run, steps, total)
+    def advanced(self, run: int, steps: int, total: int, share: float) -> None:
+        super().advanced(run, steps, total, share)
         with self._lock:
             if run not in self._bars:
                 self._bars[run] = self._progress.add_task(f"run {run}", step="", figures="")
-            step = f"step {min(int(steps) + 1, total)} of {total}"
-            self._progress.update(self._bars[run], completed=steps, total=total, step=step)
-            share = sum(self._done.values()) / len(self._done)
+            step = f"step {min(steps + 1, total)} of {total}"
+            self._progress.update(self._bars[run], completed=share, total=1, step=step)
+            overall = sum(self._done.values()) / len(self._done)
             self._progress.update(
-                self._all, completed=share, visible=True, figures=self._time_left()
+                self._all, completed=overall, visible=True, figures=self._time_left()
             )
 
     def stepped(self, run: int, steps: Sequence[Step], total: int) -> None:
-        self.advanced(run, len(steps), total)
         self._progress.update(self._bars[run], figures=self._figures(steps[-1]))
 
     def finished(self, run: int) -> None:

@@ -49,6 +49,8 @@ class Graph(Struct):
     size: Indices
     first_exit: Indices
     exits: Longs
+    # By cluster: its lowest child. Its children run from there to the next cluster's.
+    lowest_child: Indices
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +115,7 @@ def lay_out(population: Ints, edges: Ints, hierarchy: Ints, *, for_determinants:
         size=np.bincount(ancestor.ravel()),
         first_exit=offsets(leaves, vertices),
         exits=np.pad(by_vertex << LOW_BITS | reaches[by_vertex], (0, EXITS_AT_ONCE)),
+        lowest_child=offsets(cluster[:-1], vertices),
     )
     return Layout(graph, node, np.tile(np.arange(len(edges)), 2)[source])
 

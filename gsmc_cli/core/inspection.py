@@ -49,6 +49,6 @@ def inspect_particles(work: Workspace, job: Inspection) -> None:
             for label in range(plan.regions):
                 gather(work.tree.region, plan, label, NONE)
                 find_clusters(work.tree.region)
-                draw_tree(work.tree, NONE)
+                draw_tree(work.tree, NONE, 0)
                 finish_tree(work.tree, plan.up_arc)
             store_plan(plan, job.particles, row)

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from typing import Any, cast
 
 from llvmlite import ir
-from numba.core import types
+from numba.core import cgutils, types
 from numba.extending import intrinsic
 
-from gsmc_cli.core.buffers import BufferType, Longs, Reals, address_of
+from gsmc_cli.core.buffers import Buffer, BufferType, Longs, Reals, address_of
 
 _INT = types.int64
 _LONGS = BufferType(types.int64)
@@ -59,6 +59,20 @@ def _fetch(typing: Any, counters: Any, index: Any) -> Any:
     return _INT(_LONGS, _INT), emit
 
 
+def _prefetch(typing: Any, buffer: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        item = builder.gep(builder.extract_value(args[0], 0), [args[1]])
+        # To be read; kept in every level of cache; data and not code.
+        hints = [builder.bitcast(item, cgutils.voidptr_t), *map(cgutils.int32_t, (0, 3, 1))]
+        kind = ir.FunctionType(ir.VoidType(), [hint.type for hint in hints])
+        builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), hints
+        )
+        return context.get_dummy_value()
+
+    return types.none(buffer, _INT), emit
+
+
 def _window(typing: Any, buffer: Any, start: Any, end: Any) -> Any:
     def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
         data = builder.gep(builder.extract_value(args[0], 0), [args[1]])
@@ -90,6 +104,8 @@ lowest_bit = cast(Callable[[int], int], intrinsic(_lowest_bit))
 # Atomic: adds to a counter that threads share, and gives its earlier value.
 fetch_add = cast(Callable[[Longs, int, int], int], intrinsic(_fetch_add))
 fetch = cast(Callable[[Longs, int], int], intrinsic(_fetch))
+# Starts to bring buffer[index] into the cache, without waiting for it.
+prefetch = cast(Callable[[Buffer[int], int], None], intrinsic(_prefetch))
 # buffer[start:end]
 window = cast(Callable[[Reals, int, int], Reals], intrinsic(_window))
 # Calls the compiled `score` of a term of J by its address.

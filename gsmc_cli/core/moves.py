@@ -9,6 +9,10 @@ Metropolis-Hastings ratio is exp(J − J*) · (τ*(A)τ*(B) / τ(A)τ(B))^(ρ−
     linking-edge space   b* / b · τ_η(G/ξ) / τ_η(G/ξ*)
 
 ψ is in both the target and p_cut, so it is left only inside b.
+
+In graph space a large piece of a county is searched for cuts only with probability q, and b counts
+the pieces searched. A pair whose boundary lies in such a piece is passed over with probability
+1 − q. So q multiplies |C_η| wherever that appears, and cancels with it.
 """
 
 import math
@@ -27,7 +31,7 @@ from gsmc_cli.core.rules import FOREST, GRAPH, LINKING_EDGE, log_preference
 from gsmc_cli.core.scores import commit
 from gsmc_cli.core.streams import random_below, subkey, uniform
 from gsmc_cli.core.structs import Struct
-from gsmc_cli.core.trees import cut_arc, draw_cut, draw_tree, mark_sides
+from gsmc_cli.core.trees import cut_arc, draw_cut, draw_tree, is_searched, mark_sides
 from gsmc_cli.core.workspace import (
     NEXT,
     STOP,
@@ -46,6 +50,8 @@ class Moves(Struct):
     particles: Particles
     key: int
     k: float
+    # The most nodes that a piece can have and always be searched, or 0 for no limit.
+    small_piece: int
     # How many edges, or links, each particle draws. It is fixed before the round starts.
     draws: int
     # Whether each row goes on from the row before it, as in a chain. That needs a single thread.
@@ -84,6 +90,10 @@ def move_particles(work: Workspace, moves: Moves) -> None:
                     continue
             if fetch(counters, STOP):
                 return
+            take_up(work, plan.label[graph.tail[arc]], plan.label[graph.head[arc]])
+            piece = graph.cluster[graph.tail[arc]]
+            if graph.level[arc] == 0 and not is_searched(work.tree, piece, moves.small_piece):
+                continue
             proposals += 1
             if _merge_split(work, arc, moves):
                 accepted += 1
@@ -96,12 +106,11 @@ def move_particles(work: Workspace, moves: Moves) -> None:
 
 @kernel
 def _merge_split(work: Workspace, arc: int, moves: Moves) -> bool:
-    """Propose to redraw the two regions at the ends of `arc`, and say whether that was accepted."""
+    """Propose to redraw the pair taken up, which `arc` joins, and say whether that was accepted."""
     plan, graph, rules, tree, cuts = work.plan, work.graph, work.rules, work.tree, work.cuts
     a, b = plan.label[graph.tail[arc]], plan.label[graph.head[arc]]
-    take_up(work, a, b)
     trees = 0
-    while not draw_cut(tree, moves.k):
+    while not draw_cut(tree, moves.k, moves.small_piece):
         trees += 1
         if trees == rules.trees_per_move or fetch(work.counters, STOP):
             return False
@@ -124,11 +133,13 @@ def _merge_split(work: Workspace, arc: int, moves: Moves) -> bool:
         before = region_log_tau(work, a) + region_log_tau(work, b)
         log_ratio += (rules.rho - 1) * (log_tau_a + log_tau_b - before)
 
+    # The rest of the ratio must exceed this.
+    hurdle = uniform(work.stream) * math.exp(-log_ratio)
     if rules.space == GRAPH:
-        ratio = max(moves.k, tree.mass) / max(moves.k, _fresh_mass(work, arc))
-    else:
-        ratio = _stored_ratio(work, arc)
-    if not uniform(work.stream) < ratio * math.exp(log_ratio):
+        limit = max(moves.k, tree.mass) / hurdle
+        if not (moves.k < limit and _fresh_mass(work, arc, moves.small_piece, limit) < limit):
+            return False
+    elif not _stored_ratio(work, arc) > hurdle:
         return False
 
     apply_cut(work, a, b)
@@ -144,14 +155,16 @@ def _merge_split(work: Workspace, arc: int, moves: Moves) -> bool:
 
 
 @kernel
-def _fresh_mass(work: Workspace, arc: int) -> float:
-    """b for new trees on the two current regions, joined by `arc`."""
+def _fresh_mass(work: Workspace, arc: int, small_piece: int, limit: float) -> float:
+    """b for new trees on the two current regions joined by `arc`, until it reaches `limit`."""
     plan, graph = work.plan, work.graph
     mass = edge_mass(work.cuts, plan.population[plan.label[graph.tail[arc]]])
     for root_arc in (arc, graph.twin[arc]):
+        if mass >= limit:
+            break
         gather(work.spare.region, plan, plan.label[graph.tail[root_arc]], NONE)
         find_clusters(work.spare.region)
-        mass += draw_tree(work.spare, root_arc)
+        mass += draw_tree(work.spare, root_arc, small_piece)
     return mass
 
 

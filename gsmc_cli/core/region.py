@@ -8,6 +8,7 @@ import numpy as np
 from gsmc_cli.core.buffers import Bytes, Indices, Longs
 from gsmc_cli.core.compiling import kernel
 from gsmc_cli.core.graph import EXITS_AT_ONCE, LOW_BITS, LOW_MASK, Graph
+from gsmc_cli.core.instructions import prefetch
 from gsmc_cli.core.plan import NONE, Plan
 from gsmc_cli.core.structs import Struct
 
@@ -63,6 +64,9 @@ def gather(region: Region, plan: Plan, a: int, b: int) -> None:
             node, waiting = waiting, node
         members[size] = node
         inside[node] = 1
+        # What is needed next can arrive while this loop waits on its list.
+        prefetch(region.population, node)
+        prefetch(region.graph.first_exit, node)
         size += 1
         node = next_node[node]
         if node == NONE:
@@ -95,10 +99,13 @@ def open_cluster(region: Region, cluster: int) -> int:
     if region.hub[cluster] != NONE:
         return region.hub[cluster]
     graph, inside, exits = region.graph, region.inside, region.exits
-    first_child = region.members[region.first_child[cluster]]
-    of_nodes = first_child < graph.nodes
+    of_nodes = graph.lowest_child[cluster] < graph.nodes
     # Every exit is written before it is tested, so each cluster has one place to spare.
-    place = graph.first_exit[first_child] + cluster - graph.nodes
+    place = graph.first_exit[graph.lowest_child[cluster]] + cluster - graph.nodes
+    # On a large map these are seldom in the cache, and the copying would wait for each in turn.
+    for i in range(region.first_child[cluster], region.end_child[cluster]):
+        prefetch(graph.exits, graph.first_exit[region.members[i]])
+        prefetch(region.span, region.members[i])
     hub, hub_degree = NONE, -1
     for i in range(region.first_child[cluster], region.end_child[cluster]):
         child = region.members[i]
@@ -145,7 +152,8 @@ def find_clusters(region: Region) -> None:
     while above[members[i]] != NONE:
         cluster = above[members[i]]
         first, end, total = i, count, 0
-        while i < end and above[members[i]] == cluster:
+        beyond = region.graph.lowest_child[cluster + 1]
+        while i < end and members[i] < beyond:
             total += population[members[i]]
             i += 1
         members[count] = cluster

@@ -64,6 +64,9 @@ class Births(Struct):
     children: Particles
     splits: Splits
     k: float
+    # Splits that are to be resampled are first only weighed, and those chosen are then only stored.
+    storing: bool
+    weighing: bool
     # By term: its strength in J on the children, and on the parents.
     strengths: Reals
     earlier_strengths: Reals
@@ -103,7 +106,7 @@ def search_splits(work: Workspace, search: Search) -> None:
 
             key = subkey(search.key, number)
             work.stream.state = key
-            if work.cuts.options == 0 or not draw_cut(work.tree, search.k):
+            if work.cuts.options == 0 or not draw_cut(work.tree, search.k, 0):
                 continue
             if hard:
                 mark_sides(work.tree)
@@ -131,7 +134,7 @@ def make_children(work: Workspace, births: Births) -> None:
         region = splits.region[child]
         take_up(work, region, NONE)
         work.stream.state = splits.key[child]
-        draw_cut(work.tree, births.k)
+        draw_cut(work.tree, births.k, 0)
         mark_sides(work.tree)
         if work.rules.space != GRAPH:
             finish_cut_trees(work)
@@ -140,7 +143,10 @@ def make_children(work: Workspace, births: Births) -> None:
         if work.rules.space == LINKING_EDGE:
             plan.links[plan.link_count] = cut_arc(work.tree)
             plan.link_count += 1
-        store_plan(plan, births.children, child)
+        if births.storing:
+            store_plan(plan, births.children, child)
+        if not births.weighing:
+            continue
 
         survey_plan(work)
         births.move_edges[child] = list_mergeable(work)

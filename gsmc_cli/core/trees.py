@@ -4,6 +4,8 @@ The trees of a region's clusters are independent. The top cluster's is drawn fir
 own tree only if it could hold a balanced cut. The others cannot change b or the cut chosen.
 """
 
+import math
+
 from gsmc_cli.core.buffers import Bytes, Indices, Longs, Reals
 from gsmc_cli.core.compiling import kernel
 from gsmc_cli.core.cuts import Cuts, any_balanced, choose_option, edge_mass
@@ -65,13 +67,30 @@ def new_tree(graph: Graph, cuts: Cuts, stream: Stream) -> Tree:
 
 
 @kernel
-def draw_tree(tree: Tree, root_arc: int) -> float:
+def is_searched(tree: Tree, cluster: int, small_piece: int) -> bool:
+    """True with probability q = min(1, √(`small_piece` / n)), for a piece of n nodes.
+
+    q is 1 for a cluster of clusters, and where `small_piece` is 0.
+    """
+    region = tree.region
+    size = region.end_child[cluster] - region.first_child[cluster]
+    if not 0 < small_piece < size or region.first_child[cluster] >= region.size:
+        return True
+    return uniform(tree.walk.stream) < math.sqrt(small_piece / size)
+
+
+@kernel
+def draw_tree(tree: Tree, root_arc: int, small_piece: int) -> float:
     """Draw a tree on the region, find its balanced cuts, and give b.
 
     With a `root_arc` that leaves the region, the tree hangs by it from the rest of a larger region,
-    which `tree.cuts` describes; only the cuts inside this one are counted.
+    which `tree.cuts` describes; only the cuts inside this one are counted. Cuts in a cluster that
+    is not searched are left out. The cluster that holds both ends of `root_arc` is always searched.
     """
-    region, nodes = tree.region, tree.region.graph.nodes
+    region, graph = tree.region, tree.region.graph
+    shared = NONE
+    if root_arc != NONE and graph.level[root_arc] == 0:
+        shared = graph.cluster[graph.tail[root_arc]]
     top = top_cluster(region)
     tree.up[top] = root_arc << LOW_BITS
     tree.first_hanger[top] = NONE
@@ -83,19 +102,21 @@ def draw_tree(tree: Tree, root_arc: int) -> float:
         pending -= 1
         cluster = tree.pending[pending]
         _draw_cluster(tree, cluster)
-        if region.members[region.first_child[cluster]] >= nodes:
+        if region.members[region.first_child[cluster]] >= graph.nodes:
             for i in range(region.first_child[cluster], region.end_child[cluster]):
                 child = region.members[i]
-                if tree.below[child] >= tree.cuts.least and _may_hold_cut(tree, child):
+                if tree.below[child] < tree.cuts.least or not _may_hold_cut(tree, child):
+                    continue
+                if child == shared or is_searched(tree, child, small_piece):
                     tree.pending[pending] = child
                     pending += 1
     return tree.mass
 
 
 @kernel
-def draw_cut(tree: Tree, k: float) -> bool:
+def draw_cut(tree: Tree, k: float, small_piece: int) -> bool:
     """Draw a tree, keep it with probability min(1, b / K), and choose one of its cuts by p_cut."""
-    mass = draw_tree(tree, NONE)
+    mass = draw_tree(tree, NONE, small_piece)
     if mass == 0:
         return False
     position = uniform(tree.walk.stream) * max(k, mass)
@@ -132,6 +153,8 @@ def mark_sides(tree: Tree) -> None:
                 value = 1
             elif i == first:
                 value = 0
+            elif child < graph.nodes:
+                value = side[tree.up[child] & LOW_MASK]
             else:
                 value = side[graph.head[tree.up[child] >> LOW_BITS]]
             if child < graph.nodes:

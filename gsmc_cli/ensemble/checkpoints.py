@@ -23,7 +23,7 @@ from gsmc_cli.errors import InputError
 
 Arrays = Mapping[str, NDArray[Any]]
 
-_FORMAT_VERSION = 1
+_FORMAT_VERSION = 2
 _HEADER = "header.json"
 _SCORE = "score:"
 # Of plans held in memory before they go to disk.
@@ -148,7 +148,7 @@ class Checkpoints:
     def _check(self, path: Path, header: dict[str, Any]) -> None:
         if any(header[key] != value for key, value in self._versions.items()):
             raise InputError(
-                f"{path} was written by gsmc {header['gsmc']}, and this is gsmc "
+                f"{path} was written by gsmc {header['gsmc']}, and this is another build, "
                 f"{self._versions['gsmc']}, which may not continue the run in the same way.\n"
                 f"Finish the run with that version, or delete {self.path} to start it again."
             )

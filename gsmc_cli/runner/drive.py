@@ -73,8 +73,13 @@ class _Attempt:
         self.driver.ensemble.write_run(self.number, self._gathered_plans(), run.steps)
 
     def _poll(self, share: float) -> None:
-        self.reporter.advanced(self.number, len(self.run.steps) + share, self.run.total_steps)
+        self._report(share)
         self.driver.stop.check()
+
+    def _report(self, share: float) -> None:
+        steps, costs = len(self.run.steps), self.run.step_costs
+        done = sum(costs[:steps]) + share * sum(costs[steps : steps + 1])
+        self.reporter.advanced(self.number, steps, self.run.total_steps, done / sum(costs))
 
     def _advance(self) -> None:
         try:
@@ -85,6 +90,7 @@ class _Attempt:
         except BaseException:
             self._save_on_leaving()
             raise
+        self._report(0.0)
         self.reporter.stepped(self.number, self.run.steps, self.run.total_steps)
         for warning in warnings:
             self.reporter.warn(f"run {self.number}: {warning}")

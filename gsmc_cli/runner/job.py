@@ -43,8 +43,8 @@ class Reporter:
     def begin(self, spec: "Spec", runs: Sequence[int]) -> None:
         """These runs are about to be drawn."""
 
-    def advanced(self, run: int, steps: float, total: int) -> None:
-        """A run has taken this many steps, counting part of one. The first call is its start."""
+    def advanced(self, run: int, steps: int, total: int, share: float) -> None:
+        """A run has taken these steps and this share of its work. The first call is its start."""
 
     def stepped(self, run: int, steps: Sequence["Step"], total: int) -> None:
         """A run has just finished the last of `steps`."""

@@ -15,12 +15,13 @@ from gsmc_cli.errors import InputError
 from gsmc_cli.sampler.generation import particle_arrays, restore_particles
 from gsmc_cli.sampler.output import BATCH_LABELS, pack_steps, unpack_steps, whole_plans
 from gsmc_cli.sampler.problem import problems
-from gsmc_cli.sampler.rounds import draws_for, move
+from gsmc_cli.sampler.rounds import move
 from gsmc_cli.sampler.run import Poll, Snapshot
 from gsmc_cli.sampler.seeds import Purpose, random_key, random_stream
 from gsmc_cli.sampler.smc import draw
 from gsmc_cli.sampler.start import read_start, start_state
-from gsmc_cli.sampler.workers import Workers, cpu_seconds, portion
+from gsmc_cli.sampler.tuning import pilot_draws
+from gsmc_cli.sampler.workers import Workers, cpu_seconds, no_poll, portion
 from gsmc_cli.spec.settings import ChainSettings, SamplerSettings
 from gsmc_cli.target.allotments import allotments
 from gsmc_cli.target.model import Target
@@ -34,10 +35,10 @@ _STRETCHES = 20
 
 @dataclass(frozen=True, eq=False)
 class _State:
-    """A part's current plan, and the cut edges of its first, which fix its draws per proposal."""
+    """A part's current plan, and its draws per proposal, which are fixed at its first."""
 
     plan: Particles
-    cut_edges: int
+    draws: float
 
 
 class ChainRun:
@@ -63,17 +64,20 @@ class ChainRun:
         )
         self._warmup_steps = min(math.ceil(chain.warmup / (self._stretch * chain.thin)), _STRETCHES)
         self.total_steps = self._warmup_steps + math.ceil(chain.draws / self._stretch)
+        self.step_costs = [1.0] * self.total_steps
         self.steps: list[Step] = []
         self._states: list[_State] = []
         self._kept: list[Particles] = []
         if snapshot is not None:
             self._restore(snapshot)
         elif chain.start is not None:
-            self._states = self._begin([read_start(w.problem, chain.start) for w in self._workers])
+            starts = [read_start(workers.problem, chain.start) for workers in self._workers]
+            self._states = self._begin(starts, no_poll)
 
     def advance(self, poll: Poll) -> list[str]:
         started = cpu_seconds(self._workers)
-        states = self._states or self._begin(self._drawn_start(portion(poll, 0, 0)))
+        starting = portion(poll, 0, 0)
+        states = self._states or self._begin(self._drawn_start(starting), starting)
         stretch = len(self.steps) - self._warmup_steps
         if stretch < 0:
             count, each = 1, self._chain.warmup / self._warmup_steps
@@ -90,13 +94,13 @@ class ChainRun:
             trail, last = workers.problem.new_particles(count), workers.problem.new_particles(1)
             first = np.zeros(1, int)
             copy_rows(state.plan, first, trail, first)
-            draws = draws_for(workers.problem, each, state.cut_edges)
+            draws = math.ceil(each * state.draws)
             share = portion(poll, index / len(states), (index + 1) / len(states))
             counts = move(workers, trail, draws, rng, share, chained=True)
             proposals, accepted = proposals + counts[0], accepted + counts[1]
             copy_rows(trail, first + count - 1, last, first)
             trails.append(trail)
-            moved.append(_State(last, state.cut_edges))
+            moved.append(_State(last, state.draws))
 
         self._states, self._kept = moved, trails if stretch >= 0 else []
         self.steps.append(
@@ -117,7 +121,7 @@ class ChainRun:
     def snapshot(self) -> Snapshot:
         arrays: dict[str, NDArray[Any]] = {
             "steps": pack_steps(self.steps, self._target),
-            "cut_edges": np.array([state.cut_edges for state in self._states], np.int64),
+            "draws": np.array([state.draws for state in self._states]),
         }
         for index, state in enumerate(self._states):
             arrays |= particle_arrays(state.plan, f"part{index}_")
@@ -132,12 +136,13 @@ class ChainRun:
         for workers in self._workers:
             workers.close()
 
-    def _begin(self, plans: list[tuple[Ints, Ints]]) -> list[_State]:
+    def _begin(self, plans: list[tuple[Ints, Ints]], poll: Poll) -> list[_State]:
         rng = random_stream(self._settings, self._run, Purpose.CHAIN_START, 0)
-        return [
-            _State(*start_state(workers, labels, seats, random_key(rng)))
-            for workers, (labels, seats) in zip(self._workers, plans, strict=True)
-        ]
+        states = []
+        for workers, (labels, seats) in zip(self._workers, plans, strict=True):
+            plan = start_state(workers, labels, seats, random_key(rng))
+            states.append(_State(plan, pilot_draws(workers, plan, rng, poll)))
+        return states
 
     def _drawn_start(self, poll: Poll) -> list[tuple[Ints, Ints]]:
         """Each part's districts and seats in one plan of a small gSMC sample."""
@@ -155,7 +160,7 @@ class ChainRun:
         self.steps = unpack_steps(snapshot["steps"], self._target)
         self._states = [
             _State(
-                restore_particles(self._workers[index].problem, snapshot, f"part{index}_"), edges
+                restore_particles(self._workers[index].problem, snapshot, f"part{index}_"), draws
             )
-            for index, edges in enumerate(snapshot["cut_edges"].tolist())
+            for index, draws in enumerate(snapshot["draws"].tolist())
         ]

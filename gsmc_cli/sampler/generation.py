@@ -23,7 +23,7 @@ class Generation:
     log_weights: Floats
     # The estimate of log Z_r.
     log_z: float
-    # The share of proposals that the last round of moves accepted, or NaN before the first.
+    # The share of its pairs that the last round of moves redrew, or NaN before the first.
     acceptance: float = math.nan
 
     def arrays(self, prefix: str) -> dict[str, NDArray[Any]]:

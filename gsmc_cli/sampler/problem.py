@@ -7,7 +7,7 @@ import numpy as np
 
 from gsmc_cli.arrays import Floats, Ints
 from gsmc_cli.core.determinants import column_starts
-from gsmc_cli.core.graph import lay_out, log_spanning_trees
+from gsmc_cli.core.graph import Graph, lay_out, log_spanning_trees
 from gsmc_cli.core.plan import Particles, get_labels, new_particles
 from gsmc_cli.core.rules import FOREST, GRAPH, LINKING_EDGE, Rules
 from gsmc_cli.core.workspace import Workspace, new_workspace
@@ -19,6 +19,11 @@ _SPACES = {"graph": GRAPH, "forest": FOREST, "linking_edge": LINKING_EDGE}
 # On partial plans a term's typical change may move J by at most this much. A stronger term would
 # starve the sampler of the partial plans that its best finished plans come from.
 _STRONGEST_STEERING = 3.0
+# The limit rises by as much again over this many steps, slowly enough for the weights to follow.
+_STEERING_STEPS = 100
+# A piece is small up to the size of the counties that hold this share of the nodes, or this size.
+_SMALL_SHARE = 0.25
+_ALWAYS_SMALL = 32
 
 
 class Problem:
@@ -45,6 +50,7 @@ class Problem:
 
         # K, or None to tune it. The spaces that store trees keep every one with a balanced cut.
         self.k = 0.0 if settings.space != "graph" else None if settings.k == "auto" else settings.k
+        self.small_piece = _small_piece(self.graph) if settings.space == "graph" else 0
         self.rules = _rules(target, part, settings)
         self.custom = custom_functions(target, part)
         self.terms = build_terms(
@@ -64,7 +70,8 @@ class Problem:
         strengths = np.array([term.strength for term in terms], float)
         if regions == self.part.districts:
             return strengths
-        limits = np.array([_STRONGEST_STEERING / term.typical_change for term in terms])
+        strongest = _STRONGEST_STEERING * (1 + regions / _STEERING_STEPS)
+        limits = np.array([strongest / term.typical_change for term in terms])
         return np.asarray(np.clip(strengths, -limits, limits))
 
     @property
@@ -91,6 +98,12 @@ class Problem:
 def problems(target: Target, settings: SamplerSettings) -> tuple[Problem, ...]:
     """Each part's problem, laid out once for all the runs of an ensemble."""
     return tuple(Problem(target, part, settings) for part in target.parts)
+
+
+def _small_piece(graph: Graph) -> int:
+    """Left to themselves, moves spend most of their time on the long boundaries inside cities."""
+    sizes = graph.size[graph.cluster[: graph.nodes]]
+    return max(_ALWAYS_SMALL, int(np.quantile(sizes, _SMALL_SHARE)))
 
 
 def _rules(target: Target, part: Part, settings: SamplerSettings) -> Rules:

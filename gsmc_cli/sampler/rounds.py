@@ -1,7 +1,5 @@
 """A round of merge-split moves on a set of particles."""
 
-import math
-
 import numpy as np
 
 from gsmc_cli.core.moves import Moves, move_particles
@@ -29,6 +27,7 @@ def move(
         key=random_key(rng),
         # Left to itself, a move does best to keep the first tree that it can cut.
         k=problem.k or 0.0,
+        small_piece=problem.small_piece,
         draws=draws,
         chained=chained,
         strengths=problem.strengths(particles.regions),
@@ -39,10 +38,8 @@ def move(
     return int(moves.proposals.sum()), int(moves.accepted.sum())
 
 
-def draws_for(problem: Problem, proposals: float, move_edges: float) -> int:
-    """The draws that give this many proposals on average, where so many edges can start one."""
-    if move_edges == 0:
-        return 0
+def start_share(problem: Problem, move_edges: float) -> float:
+    """The share of draws that pick a pair, where so many edges can start a move."""
     if problem.rules.space == LINKING_EDGE:
-        return math.ceil(proposals)
-    return math.ceil(proposals * len(problem.graph.edge_arc) / move_edges)
+        return 1.0
+    return move_edges / len(problem.graph.edge_arc)

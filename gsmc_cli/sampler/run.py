@@ -17,6 +17,8 @@ class Run(Protocol):
     """A run that goes forward a step at a time."""
 
     total_steps: int
+    # Roughly how long each step takes beside the others.
+    step_costs: list[float]
     steps: list[Step]
 
     def advance(self, poll: Poll) -> list[str]:

@@ -86,8 +86,8 @@ def find_splits(
     return Splits(**{name: np.concatenate([part[name] for part in rounds]) for name in _FIELDS})
 
 
-def first_splits(splits: Splits, count: int) -> Splits:
-    return Splits(**{name: getattr(splits, name)[:count] for name in _FIELDS})
+def choose_splits(splits: Splits, rows: Ints) -> Splits:
+    return Splits(**{name: getattr(splits, name)[rows] for name in _FIELDS})
 
 
 def _visits(

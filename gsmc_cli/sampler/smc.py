@@ -11,10 +11,11 @@ from gsmc_cli.core.plan import Particles
 from gsmc_cli.ensemble.records import Plans, Step
 from gsmc_cli.sampler.generation import Generation, first_generation
 from gsmc_cli.sampler.output import join_plans, pack_steps, unpack_steps, whole_plans
-from gsmc_cli.sampler.problem import problems
+from gsmc_cli.sampler.problem import Problem, problems
 from gsmc_cli.sampler.run import Poll, Snapshot
 from gsmc_cli.sampler.seeds import Purpose, random_stream
 from gsmc_cli.sampler.step import Outcome, Tuning, take_step
+from gsmc_cli.sampler.tuning import rough_costs
 from gsmc_cli.sampler.weights import effective_sample_size, log_sum
 from gsmc_cli.sampler.workers import Workers, cpu_seconds, no_poll, portion
 from gsmc_cli.spec.settings import SamplerSettings
@@ -43,6 +44,7 @@ class SmcRun:
             for _ in range(max(1, workers.problem.splits))
         ]
         self.total_steps = len(self._schedule)
+        self.step_costs = [cost for w in self._workers for cost in _step_costs(w.problem)]
         self.steps: list[Step] = []
         # The latest generation of each part begun, and of the pilot run that tunes the last.
         self._generations: dict[int, Generation] = {}
@@ -138,6 +140,11 @@ class SmcRun:
         if "pilot_labels" in snapshot:
             problem = self._workers[self._schedule[len(self.steps) - 1]].problem
             self._pilot = Generation.restore(problem, snapshot, "pilot_")
+
+
+def _step_costs(problem: Problem) -> list[float]:
+    last = problem.part.districts
+    return [sum(rough_costs(problem, last - left)) for left in range(max(1, problem.splits))][::-1]
 
 
 def draw(

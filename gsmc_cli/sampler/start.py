@@ -68,8 +68,8 @@ def _seats(problem: Problem, by_node: Ints, names: list[str]) -> Ints:
     return seats
 
 
-def start_state(workers: Workers, labels: Ints, seats: Ints, key: int) -> tuple[Particles, int]:
-    """One particle with fresh trees and links, and the number of its cut edges."""
+def start_state(workers: Workers, labels: Ints, seats: Ints, key: int) -> Particles:
+    """One particle with fresh trees and links."""
     problem, graph = workers.problem, workers.problem.graph
     by_node = problem.by_node(labels)
     links = _links(graph, by_node)
@@ -90,7 +90,7 @@ def start_state(workers: Workers, labels: Ints, seats: Ints, key: int) -> tuple[
         several = problem.part.min_seats < problem.part.max_seats
         taken = f" with its seats taken as {listing(map(str, seats))}" if several else ""
         raise refusal(f"it breaks a limit of J ({hard}){taken}")
-    return state, int((by_node[graph.edge_tail] != by_node[graph.edge_head]).sum())
+    return state
 
 
 def _links(graph: Graph, by_node: Ints) -> Ints:

@@ -8,15 +8,19 @@ from gsmc_cli.target.model import Target
 # Python, its libraries and the compiled kernels.
 _BASE_BYTES = 400_000_000
 _SCRATCH_BYTES_PER_UNIT = 300
+# A particle's weights and surplus splits, and the sizes of its regions.
+_BYTES_PER_PARTICLE = 700
+_BYTES_PER_DISTRICT = 8
 
 
 def estimate_memory(spec: Spec, target: Target, threads: int | None = None) -> int:
     """Bytes at the peak of one SMC run, by default with a thread for each core."""
     units = len(target.map)
     per_unit = (2 if spec.sampler.space == "graph" else 4) + (2 if target.districts > 255 else 0)
+    per_particle = per_unit * units + _BYTES_PER_DISTRICT * target.districts + _BYTES_PER_PARTICLE
     return (
         _BASE_BYTES
-        + per_unit * units * spec.sampler.particles
+        + per_particle * spec.sampler.particles
         + _SCRATCH_BYTES_PER_UNIT * units * (threads or available_cpus())
         + int(target.map.units.memory_usage(deep=True).sum())
     )

@@ -35,16 +35,20 @@ def test_one_starved_run_is_flagged(make_case):
 
 
 @pytest.mark.parametrize(
-    ("accepts", "size", "settings"),
+    ("asked", "accepts", "size", "settings"),
     [
-        (0, 400, ["sampler.mcmc_accepts=10"]),
-        (19, 400, ["sampler.mcmc_accepts=40"]),
-        (19, 20, ["sampler.mcmc_accepts=40", "sampler.particles=1000"]),
-        (60, 400, ["sampler.particles=1000"]),
+        ("auto", 0, 400, ["sampler.mcmc_accepts=10"]),
+        ("auto", 19, 400, ["sampler.particles=1000"]),
+        (15, 19, 400, ["sampler.mcmc_accepts=40"]),
+        (15, 19, 20, ["sampler.mcmc_accepts=40", "sampler.particles=1000"]),
+        (60, 60, 400, ["sampler.particles=1000"]),
     ],
 )
-def test_the_next_step_builds_on_the_moves_that_were_accepted(make_case, accepts, size, settings):
-    case = make_case(folder="it's here")
+def test_the_next_step_builds_on_the_moves_that_were_accepted(
+    make_case, asked, accepts, size, settings
+):
+    sampler = {"particles": 400, "runs": 4, "seed": 1, "mcmc_accepts": asked}
+    case = make_case(folder="it's here", sampler=sampler)
     ensemble = case.write(*(starved(case, seed, size) for seed in range(4)), accepts=accepts)
     words = shlex.split(diagnose(ensemble).verdict.next_step)
     assert words[1::2] == [*settings, f"{ensemble.path}-2"]

@@ -11,7 +11,7 @@ from gsmc_cli.core.plan import copy_rows
 from gsmc_cli.core.workspace import COUNTERS
 from gsmc_cli.exact.scores import score_plans
 from gsmc_cli.sampler.search import Allotment, find_splits
-from gsmc_cli.sampler.step import _give_birth
+from gsmc_cli.sampler.step import _births, _weigh
 from gsmc_cli.sampler.workers import no_poll
 from tests.core import naive
 from tests.core.harness import HIERARCHIES, call, grown, loaded, scattered_problem
@@ -30,10 +30,14 @@ def test_weights(hierarchy, schedule, space):
     weights, rng = np.full(parents.count, 1 / parents.count), np.random.default_rng(2)
     splits = find_splits(workers, parents, weights, 2, Allotment(problem.k, 0.1), rng, no_poll)
     children = problem.new_particles(2)
-    births = _give_birth(workers, parents, children, splits, problem.k, no_poll)
+    children.regions = parents.regions + 1
+    children.link_count = parents.link_count + (space == "linking_edge")
+    births = _births(problem, parents, children, splits, problem.k)
+    births.storing = True
+    log_weights = _weigh(workers, births, no_poll)
     for row, mass in enumerate(splits.mass):
         expected = naive.log_weight(problem, loaded(problem, children, row).plan, max(2, mass))
-        assert births.log_weights[row, 0] == pytest.approx(expected, abs=1e-8)
+        assert log_weights[row] == pytest.approx(expected, abs=1e-8)
 
 
 def after_moves(problem, draws):
@@ -78,7 +82,7 @@ def test_linkable_edges_follow_moves(hierarchy):
 def propose(work, arc):
     graph, label = work.graph, work.plan.label
     workspace.take_up(work, label[graph.tail[arc]], label[graph.head[arc]])
-    while not trees.draw_cut(work.tree, 0.0):
+    while not trees.draw_cut(work.tree, 0.0, 0):
         pass
     trees.mark_sides(work.tree)
     tree = work.tree

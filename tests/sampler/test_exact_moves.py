@@ -29,9 +29,10 @@ CASES = {
 }
 
 
-def moved_exact_draws(target, exact, keys, proposals=12):
+def moved_exact_draws(target, exact, keys, proposals=12, small_piece=None):
     """Exact draws from the space's own target, the same after some moves, and the share moved."""
     problem = Problem(target, target.parts[0], settings(**keys))
+    problem.small_piece = small_piece or problem.small_piece
     labels = np.array([problem.by_node(plan - 1) for plan in exact.assignment])
     rng, links, runs, changed = np.random.default_rng(1), {}, [], []
     with closing(Workers(problem, 1)) as workers:
@@ -67,6 +68,30 @@ def test_moves_keep_the_target(name, keys, space):
     scheme, spec = CASES[name]
     target, exact = case(scheme, **spec)
     runs, changed = moved_exact_draws(target, exact, {"space": space, **keys})
+    assert changed > 0.3
+    comparison = compare_plans(exact, runs, None, ALPHA)
+    assert comparison.passed, comparison.summary
+
+
+@pytest.mark.parametrize(
+    ("scheme", "spec", "small_piece", "keys"),
+    [
+        (*CASES["county"], 1, {}),
+        (*CASES["county"], 2, {"k": 1.5, "trees_per_move": 2}),
+        (*CASES["multi"], 1, {}),
+        ("sizes_1_3", {"hierarchy": ["county", "town", "ward"]}, 1, {}),
+        (
+            "single",
+            {"hierarchy": ["county"], "constraints": TERMS},
+            1,
+            {"cut_rule": "deviation", "cut_alpha": 6},
+        ),
+    ],
+    ids=["county", "k", "two levels", "three levels", "terms"],
+)
+def test_moves_that_search_large_pieces_by_chance(scheme, spec, small_piece, keys):
+    target, exact = case(scheme, **spec)
+    runs, changed = moved_exact_draws(target, exact, {"space": "graph", **keys}, 24, small_piece)
     assert changed > 0.3
     comparison = compare_plans(exact, runs, None, ALPHA)
     assert comparison.passed, comparison.summary

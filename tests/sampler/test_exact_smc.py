@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gsmc_cli.sampler import step
+from gsmc_cli.sampler import problem, step
 from gsmc_cli.sampler.search import Allotment, find_splits
 from gsmc_cli.sampler.smc import draw
 from gsmc_cli.sampler.workers import no_poll
@@ -76,6 +76,20 @@ def test_settings_leave_the_target_alone(keys, space):
     )
 
 
+def test_rounds_that_search_large_pieces_by_chance(monkeypatch):
+    monkeypatch.setattr(problem, "_small_piece", lambda graph: 1)
+    assert_exact(*case("sizes_1_3", hierarchy=["county"]), mcmc_accepts=2)
+
+
+@every_space
+@moves_off_and_on
+def test_a_strength_that_rises_from_step_to_step(accepts, space, monkeypatch):
+    monkeypatch.setattr(problem, "_STRONGEST_STEERING", 0.2)
+    monkeypatch.setattr(problem, "_STEERING_STEPS", 1)
+    terms = [{"type": "total_splits", "by": "county", "strength": 1.2}]
+    assert_exact(*case(constraints=terms), space=space, mcmc_accepts=accepts)
+
+
 @pytest.mark.parametrize("k", [0, 1, 2.5, 30])
 def test_graph_space_is_exact_for_any_k(k):
     assert_exact(*case("sizes_1_3", hierarchy=["county"]), k=k, mcmc_accepts=1)
@@ -127,8 +141,7 @@ def test_the_unbiased_estimate_of_z_holds_with_two_particles():
 
 def test_where_the_search_stops_does_not_depend_on_a_heavy_parent():
     """Two parents share the weight, and the tries allotted are ten times what is needed."""
-    problem = scattered_problem("flat")
-    workers, parents = grown(problem, 3)
+    workers, parents = grown(scattered_problem("flat"), 3)
     weights = np.zeros(parents.count)
     weights[:2] = 0.5
     rng = np.random.default_rng(1)
@@ -139,18 +152,17 @@ def test_where_the_search_stops_does_not_depend_on_a_heavy_parent():
 @every_space
 @pytest.mark.parametrize("fault", ["ignored", "flattened", "scaled"])
 def test_a_wrong_weight_fails(fault, space, monkeypatch):
-    give_birth = step._give_birth
+    weigh = step._weigh
 
     def wrong(*arguments):
-        births = give_birth(*arguments)
-        true = births.log_weights[:, 0]
+        true = weigh(*arguments)
         # The first two keep the mean weight, so log Z alone would not give them away.
         if fault == "scaled":
             true += 0.06
         else:
             changed = true * (0.0 if fault == "ignored" else 0.7)
             true[:] = changed + np.log(np.exp(true).sum() / np.exp(changed).sum())
-        return births
+        return true
 
-    monkeypatch.setattr(step, "_give_birth", wrong)
+    monkeypatch.setattr(step, "_weigh", wrong)
     assert not compare(*case(hierarchy=["county"]), space=space).passed

@@ -185,6 +185,30 @@ def test_the_moves_accepted_are_about_those_asked_for(space):
     assert all(6 < step.mcmc_accepted / 200 < 11 for step in steps)
 
 
+@pytest.mark.parametrize("space", SPACES)
+def test_a_chain_makes_about_the_proposals_asked_for(space):
+    """Under a hierarchy most cut edges start no move."""
+    population = {"column": "pop", "tolerance": 0.02}
+    target = make_target(map=scattered_map(600, 1), hierarchy=["county"], population=population)
+    chain = ChainSettings(draws=100, thin=20, warmup=0)
+    with closing(ChainRun(target, settings(space=space), chain, 1)) as run:
+        for _ in range(run.total_steps):
+            run.advance(no_poll)
+    assert 1400 < sum(step.mcmc_proposals for step in run.steps) < 2800
+
+
+def test_auto_spends_most_moves_late_and_progress_allows_for_it():
+    target = make_target(map=scattered_map(300, 1), districts=24)
+    with closing(SmcRun(target, settings(particles=50, mcmc_accepts="auto"), 1, 1)) as run:
+        for _ in range(run.total_steps):
+            run.advance(no_poll)
+    accepted = [step.mcmc_accepted / 50 for step in run.steps]
+    assert all(1 < each < 4 for each in accepted[:11])
+    assert 20 < accepted[-1] < 32
+    assert len(run.step_costs) == 23
+    assert run.step_costs[-1] > 2 * run.step_costs[11]
+
+
 @pytest.mark.parametrize("bounds", [[500, 1e9], [0, 1150], [0, 1e308]])
 def test_lopsided_bounds_keep_the_weights_even(bounds):
     population = {"column": "pop", "bounds": bounds}

@@ -27,7 +27,7 @@ def test_bytes_per_unit_and_particle(study, space, districts, size):
         estimate_memory(made.spec(sampler={"space": space, "particles": count}), target)
         for count in (1000, 2000)
     )
-    assert large - small == pytest.approx(size * 600 * 1000, rel=0.01)
+    assert large - small == pytest.approx((size * 600 + 8 * districts + 700) * 1000, rel=0.01)
 
 
 def test_a_run_too_large_for_the_job_is_refused_with_a_size_that_fits(study, slurm):
