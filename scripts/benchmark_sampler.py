@@ -33,7 +33,7 @@ RUNS = {
     "arkansas": 30,
     "tennessee": 30,
     "wisconsin": 30,
-    "pennsylvania": 4,
+    "pennsylvania": 8,
     "arkansas-exact": 4,
     "tennessee-house": 4,
 }

@@ -9,7 +9,9 @@ population:
 districts: 99
 hierarchy: [county]
 sampler:
-  particles: 2500
+  particles: 1000
+  # Rural districts of a few large precincts change slowly.
+  mcmc_effort: 40
   seed: 1
 analysis:
   elections:

@@ -18,6 +18,7 @@ _WORST = 5
 # With fewer effective plans a run than this, chance alone lifts some R-hats above the limit.
 _ENOUGH_PLANS = 200
 _FEWEST_MOVES = 10
+_MOST_EFFORT = 64
 _SAME_COMMAND = "the command that made the ensemble"
 
 
@@ -127,13 +128,18 @@ def _more_effort(
     asked = spec.sampler.mcmc_accepts
     moves = max(0 if asked == "auto" else asked, *(step.moves_accepted for step in steps))
     stuck = any(step.moves_proposed for step in steps) and not any(s.moves_accepted for s in steps)
+    factor = spec.sampler.mcmc_effort
     # A number would spread moves over the steps less well than `auto` does.
-    tuned = asked == "auto" and moves > _FEWEST_MOVES
-    moves_spent = stuck or tuned or moves >= 4 * max(spec.districts, _FEWEST_MOVES)
+    is_auto = asked == "auto" and (moves > _FEWEST_MOVES or factor != 1)
+    enough = factor >= _MOST_EFFORT if is_auto else moves >= 4 * max(spec.districts, _FEWEST_MOVES)
+    moves_spent = stuck or enough
     settings, effort = {}, []
     if not moves_spent:
-        wanted = max(2 * moves, spec.districts / 3, _FEWEST_MOVES)
-        settings["sampler.mcmc_accepts"] = 5 * math.ceil(round(wanted) / 5)
+        if is_auto:
+            settings["sampler.mcmc_effort"] = math.ceil(4 * factor)
+        else:
+            wanted = max(2 * moves, spec.districts / 3, _FEWEST_MOVES)
+            settings["sampler.mcmc_accepts"] = 5 * math.ceil(round(wanted) / 5)
         effort.append(f"more moves after each split (at most {moves:.0f} a plan so far)")
     if moves_spent or min(run.ess for run in runs) < _ENOUGH_PLANS:
         settings["sampler.particles"] = max(1000, 2 * spec.sampler.particles)

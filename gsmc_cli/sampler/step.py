@@ -86,7 +86,9 @@ def take_step(
     searching = portion(poll, 0, 0.7 * split_share)
     splits = find_splits(workers, parents.particles, weights, needed, allotment, rng, searching)
     tries = int(splits.number[-1]) + 1 - allotment.independent
-    splits = choose_splits(splits, np.arange(candidates))
+    # With relatives side by side, systematic resampling gives each family nearly its exact share.
+    order = np.argsort(splits.parent[:candidates], kind="stable")
+    splits = choose_splits(splits, order if resampling else np.arange(candidates))
 
     births = _births(problem, parents.particles, children, splits, allotment.k)
     births.storing = not resampling

@@ -16,7 +16,9 @@ from gsmc_cli.sampler.workers import Workers
 _FEW_DISTRICTS = 9
 _EVERY_ROUND = 2
 _LATENESS = 6
-_MOST_ACCEPTS = 256
+# The last round makes this many more than it has districts, which count up to a limit.
+_LAST_ROUND = 16
+_MOST_DISTRICTS = 256
 
 # Weights are uneven at first, and even out at about this many regions.
 _UNEVEN_REGIONS = 12
@@ -42,12 +44,12 @@ def expected_accepts(problem: Problem, regions: int) -> float:
     """
     if problem.settings.mcmc_accepts != "auto":
         return float(problem.settings.mcmc_accepts)
-    part = problem.part
+    part, effort = problem.part, problem.settings.mcmc_effort
     tilted = problem.target.rho != 1 or any(t.strength or t.is_hard for t in part.terms.values())
-    if part.districts <= _FEW_DISTRICTS and not tilted:
+    if part.districts <= _FEW_DISTRICTS and not tilted and effort <= 1:
         return 0.0
     lateness: float = (regions / part.districts) ** _LATENESS
-    return _EVERY_ROUND + min(part.districts, _MOST_ACCEPTS) * lateness
+    return _EVERY_ROUND + effort * (min(part.districts, _MOST_DISTRICTS) + _LAST_ROUND) * lateness
 
 
 def resamples(problem: Problem, regions: int) -> bool:
@@ -60,7 +62,8 @@ def splits_each(problem: Problem, regions: int) -> float:
     """Splits drawn for each particle. A surplus pays only where it spares moves on light plans."""
     if not resamples(problem, regions):
         return 1.0
-    return min(_MOST_SPLITS_EACH, 1 + _UNEVEN_REGIONS / regions)
+    effort = max(1, problem.settings.mcmc_effort)
+    return min(_MOST_SPLITS_EACH, math.sqrt(effort) * (1 + _UNEVEN_REGIONS / regions))
 
 
 def rough_costs(problem: Problem, regions: int) -> tuple[float, float]:

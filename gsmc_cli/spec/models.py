@@ -185,6 +185,8 @@ class Spec(Section):
         """Keys that are each valid but do not go together, with the key to change."""
         if self.sampler.weights == "simple" and self.sampler.schedule != "district_only":
             yield ("sampler", "weights"), "`simple` weights need `schedule: district_only`."
+        if self.sampler.mcmc_effort != 1 and self.sampler.mcmc_accepts != "auto":
+            yield ("sampler", "mcmc_effort"), "this needs `mcmc_accepts: auto`. Set it to 1."
         if self.total_seats > MAX_SEATS:
             yield ("seats",), f"a plan may have at most {MAX_SEATS:,} seats."
         if self.fixed and len(self.fixed.districts) >= self.districts:

@@ -30,6 +30,8 @@ class SamplerSettings(Section):
     """Whether a split may make any two regions, or must cut off a district."""
     mcmc_accepts: _Amount | Literal["auto"] = "auto"
     """Expected accepted merge-split moves per plan after each split; 0 turns them off."""
+    mcmc_effort: float = Field(default=1.0, gt=0, le=10_000)
+    """Multiplies the moves that `mcmc_accepts: auto` makes in the last steps."""
     cut_rule: Literal["uniform", "deviation"] = "uniform"
     """How a tree's balanced cuts are weighted: equally, or by exp(-cut_alpha * deviation)."""
     cut_alpha: float = 100.0

@@ -37,17 +37,19 @@ def test_one_starved_run_is_flagged(make_case):
 @pytest.mark.parametrize(
     ("asked", "accepts", "size", "settings"),
     [
-        ("auto", 0, 400, ["sampler.mcmc_accepts=10"]),
-        ("auto", 19, 400, ["sampler.particles=1000"]),
-        (15, 19, 400, ["sampler.mcmc_accepts=40"]),
-        (15, 19, 20, ["sampler.mcmc_accepts=40", "sampler.particles=1000"]),
-        (60, 60, 400, ["sampler.particles=1000"]),
+        ({}, 0, 400, ["sampler.mcmc_accepts=10"]),
+        ({}, 19, 400, ["sampler.mcmc_effort=4"]),
+        ({"mcmc_effort": 0.1}, 3, 400, ["sampler.mcmc_effort=1"]),
+        ({"mcmc_effort": 64}, 19, 400, ["sampler.particles=1000"]),
+        ({"mcmc_accepts": 15}, 19, 400, ["sampler.mcmc_accepts=40"]),
+        ({"mcmc_accepts": 15}, 19, 20, ["sampler.mcmc_accepts=40", "sampler.particles=1000"]),
+        ({"mcmc_accepts": 60}, 60, 400, ["sampler.particles=1000"]),
     ],
 )
 def test_the_next_step_builds_on_the_moves_that_were_accepted(
     make_case, asked, accepts, size, settings
 ):
-    sampler = {"particles": 400, "runs": 4, "seed": 1, "mcmc_accepts": asked}
+    sampler = {"particles": 400, "runs": 4, "seed": 1, **asked}
     case = make_case(folder="it's here", sampler=sampler)
     ensemble = case.write(*(starved(case, seed, size) for seed in range(4)), accepts=accepts)
     words = shlex.split(diagnose(ensemble).verdict.next_step)

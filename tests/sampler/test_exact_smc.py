@@ -11,6 +11,7 @@ from gsmc_cli.sampler.smc import draw
 from gsmc_cli.sampler.workers import no_poll
 from tests.core.harness import grown, scattered_problem
 from tests.sampler.small import (
+    PARTICLES,
     SCHEDULES,
     SCHEMES,
     SPACES,
@@ -66,7 +67,7 @@ def test_rho(rho, hierarchy, accepts, space):
         {"phi_exponent": 3},
         {"unbiased_z": True},
         {"resample": False},
-        {"mcmc_accepts": "auto"},
+        {"mcmc_accepts": "auto", "mcmc_effort": 1.1, "particles": PARTICLES // 2},
     ],
     ids=str,
 )

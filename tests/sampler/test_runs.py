@@ -204,9 +204,16 @@ def test_auto_spends_most_moves_late_and_progress_allows_for_it():
             run.advance(no_poll)
     accepted = [step.mcmc_accepted / 50 for step in run.steps]
     assert all(1 < each < 4 for each in accepted[:11])
-    assert 20 < accepted[-1] < 32
+    assert 34 < accepted[-1] < 50
     assert len(run.step_costs) == 23
     assert run.step_costs[-1] > 2 * run.step_costs[11]
+
+
+@pytest.mark.parametrize(("effort", "expected"), [(1, 0), (2, 44), (4, 86)])
+def test_effort_multiplies_the_last_moves_of_a_few_districts(effort, expected):
+    keys = settings(particles=100, mcmc_accepts="auto", mcmc_effort=effort)
+    _, steps = draw(make_target(map=scattered_map(100, 1)), keys, 1, 1)
+    assert steps[-1].mcmc_accepted / 100 == pytest.approx(expected, rel=0.25)
 
 
 @pytest.mark.parametrize("bounds", [[500, 1e9], [0, 1150], [0, 1e308]])

@@ -52,6 +52,10 @@ parts:
         ("sampler: {particles: 2.5}", "expected a whole number, but found 2.5"),
         ("sampler: {particles: 1e400}", "sampler.particles: expected a"),
         (
+            "sampler: {mcmc_accepts: 10, mcmc_effort: 4}",
+            "line 7: sampler.mcmc_effort: this needs `mcmc_accepts: auto`",
+        ),
+        (
             "sampler: {weights: simple}",
             "line 7: sampler.weights: `simple` weights need `schedule: district_only`",
         ),
