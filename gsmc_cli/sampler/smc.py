@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 
 from gsmc_cli.core.plan import Particles
 from gsmc_cli.ensemble.records import Plans, Step
+from gsmc_cli.sampler.budget import rough_costs
 from gsmc_cli.sampler.generation import Generation, first_generation
 from gsmc_cli.sampler.output import join_plans, pack_steps, unpack_steps, whole_plans
 from gsmc_cli.sampler.problem import Problem, problems
 from gsmc_cli.sampler.run import Poll, Snapshot
 from gsmc_cli.sampler.seeds import Purpose, random_stream
 from gsmc_cli.sampler.step import Outcome, Tuning, take_step
-from gsmc_cli.sampler.tuning import rough_costs
 from gsmc_cli.sampler.weights import effective_sample_size, log_sum
 from gsmc_cli.sampler.workers import Workers, cpu_seconds, no_poll, portion
 from gsmc_cli.spec.settings import SamplerSettings

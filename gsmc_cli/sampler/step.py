@@ -11,20 +11,13 @@ from gsmc_cli.core.rules import LINKING_EDGE
 from gsmc_cli.core.splits import Births, Splits, make_children
 from gsmc_cli.core.weights import TRUE, WITHOUT_RHO, WITHOUT_TERM
 from gsmc_cli.errors import StalledError
+from gsmc_cli.sampler.budget import expected_accepts, resamples, rough_costs, splits_each
 from gsmc_cli.sampler.generation import Generation
 from gsmc_cli.sampler.problem import Problem
 from gsmc_cli.sampler.rounds import move, start_share
 from gsmc_cli.sampler.run import Poll
 from gsmc_cli.sampler.search import Allotment, choose_splits, find_splits
-from gsmc_cli.sampler.tuning import (
-    acceptance_rate,
-    expected_accepts,
-    pilot_acceptance,
-    pilot_allotment,
-    resamples,
-    rough_costs,
-    splits_each,
-)
+from gsmc_cli.sampler.tuning import acceptance_rate, pilot_acceptance, pilot_allotment
 from gsmc_cli.sampler.weights import effective_sample_size, log_sum, normalised, systematic_counts
 from gsmc_cli.sampler.workers import Workers, portion
 
