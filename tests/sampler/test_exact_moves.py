@@ -1,11 +1,13 @@
 """The merge-split kernels alone, and the chains made of them, against enumeration."""
 
 from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from gsmc_cli.core.plan import set_labels
+from gsmc_cli.exact.plans import enumerate_plans
 from gsmc_cli.sampler.chain import ChainRun
 from gsmc_cli.sampler.output import join_plans, whole_plans
 from gsmc_cli.sampler.problem import Problem
@@ -15,7 +17,16 @@ from gsmc_cli.spec.settings import ChainSettings
 from gsmc_cli.validation.compare import compare_plans
 from gsmc_cli.validation.matching import PlanIndex
 from tests.core.naive import minimum_trees, quotient
-from tests.sampler.small import ALPHA, PARTICLES, RUNS, SPACES, case, settings
+from tests.sampler.small import (
+    ALPHA,
+    PARTICLES,
+    RUNS,
+    SPACES,
+    case,
+    irregular_map,
+    make_target,
+    settings,
+)
 
 TERMS = [
     {"type": "total_splits", "by": "club", "pieces": True, "strength": 0.4},
@@ -92,6 +103,19 @@ def test_moves_keep_the_target(name, keys, space):
 def test_moves_that_search_large_pieces_by_chance(scheme, spec, small_piece, keys):
     target, exact = case(scheme, **spec)
     runs, changed = moved_exact_draws(target, exact, {"space": "graph", **keys}, 24, small_piece)
+    assert changed > 0.3
+    comparison = compare_plans(exact, runs, None, ALPHA)
+    assert comparison.passed, comparison.summary
+
+
+def test_moves_in_a_city_that_is_seldom_searched():
+    """Its pieces are large and hold many cuts, so b depends much on whether they are searched."""
+    units = irregular_map().units.assign(county=list("AAAABC" * 3))
+    population = {"column": "pop", "tolerance": 0.5}
+    keys = {"districts": 3, "population": population, "hierarchy": ["county"]}
+    target = make_target(map=replace(irregular_map(), units=units), **keys)
+    exact = enumerate_plans(target)
+    runs, changed = moved_exact_draws(target, exact, {"space": "graph"}, 60, 1)
     assert changed > 0.3
     comparison = compare_plans(exact, runs, None, ALPHA)
     assert comparison.passed, comparison.summary
