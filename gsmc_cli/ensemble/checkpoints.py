@@ -148,8 +148,9 @@ class Checkpoints:
     def _check(self, path: Path, header: dict[str, Any]) -> None:
         if any(header[key] != value for key, value in self._versions.items()):
             raise InputError(
-                f"{path} was written by gsmc {header['gsmc']}, and this is another build, "
-                f"{self._versions['gsmc']}, which may not continue the run in the same way.\n"
+                f"{path} was written by gsmc {header['gsmc']}, and this is gsmc "
+                f"{self._versions['gsmc']}, another build, which may not continue the run in the "
+                "same way.\n"
                 f"Finish the run with that version, or delete {self.path} to start it again."
             )
         if any(header[key] != value for key, value in (self._stamp | {"file": path.name}).items()):

@@ -44,7 +44,8 @@ def splits_each(problem: Problem, regions: int) -> float:
     if not resamples(problem, regions):
         return 1.0
     effort = max(1, problem.settings.mcmc_effort)
-    return min(_MOST_SPLITS_EACH, math.sqrt(effort) * (1 + _UNEVEN_REGIONS / regions))
+    most = min(_MOST_SPLITS_EACH, max(1, expected_accepts(problem, regions)) ** 2)
+    return min(most, math.sqrt(effort) * (1 + _UNEVEN_REGIONS / regions))
 
 
 def rough_costs(problem: Problem, regions: int) -> tuple[float, float]:

@@ -67,6 +67,9 @@ def test_rho(rho, hierarchy, accepts, space):
         {"phi_exponent": 3},
         {"unbiased_z": True},
         {"resample": False},
+        # From 2 moves on, a step draws surplus splits.
+        {"mcmc_accepts": 2},
+        {"mcmc_accepts": 2, "unbiased_z": True},
         {"mcmc_accepts": "auto", "mcmc_effort": 1.1, "particles": PARTICLES // 2},
     ],
     ids=str,
