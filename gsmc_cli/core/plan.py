@@ -66,7 +66,7 @@ class Particles(Struct):
 
 
 PARTICLE_ARRAYS = ("labels", "trees", "seats", "districts", "links")
-_COPIED_AT_ONCE = 64
+_BYTES_AT_ONCE = 2**18
 
 
 def new_particles(graph: Graph, rules: Rules, count: int) -> Particles:
@@ -88,9 +88,11 @@ def copy_rows(source: Particles, rows: Ints, target: Particles, places: Ints) ->
     """Copy particles a few at a time, so that no third copy of them all is ever held."""
     target.regions, target.link_count = source.regions, source.link_count
     for name in PARTICLE_ARRAYS:
-        for start in range(0, len(rows), _COPIED_AT_ONCE):
-            batch = slice(start, start + _COPIED_AT_ONCE)
-            getattr(target, name)[places[batch]] = getattr(source, name)[rows[batch]]
+        old, new = getattr(source, name), getattr(target, name)
+        at_once = 1 + _BYTES_AT_ONCE // max(old[:1].nbytes, 1)
+        for start in range(0, len(rows), at_once):
+            batch = slice(start, start + at_once)
+            new[places[batch]] = old[rows[batch]]
 
 
 def get_labels(particles: Particles, rows: Ints) -> Ints:

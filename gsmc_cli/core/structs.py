@@ -44,8 +44,8 @@ def numba_type(annotation: Any) -> Any:
     return annotation._numba_type_
 
 
-def _zeros(length: int, dtype: Any) -> NDArray[Any]:
-    margin = _PADDING // np.dtype(dtype).itemsize
+def _zeros(length: int, dtype: np.dtype[Any]) -> NDArray[Any]:
+    margin = _PADDING // dtype.itemsize
     return np.zeros(length + 2 * margin, dtype)[margin : margin + length]
 
 
@@ -57,35 +57,47 @@ class Struct:
     """
 
     _numba_type_: ClassVar[StructType]
+    # Each kind of field is listed once for the class, because every call of a kernel makes a Struct.
+    _numbers: ClassVar[list[str]]
+    _buffers: ClassVar[list[tuple[str, int, np.dtype[Any]]]]
+    _structs: ClassVar[list[tuple[str, int]]]
 
     def __init_subclass__(cls) -> None:
         fields = {name: numba_type(kind) for name, kind in cls.__annotations__.items()}
         cls._numba_type_ = StructType(cls.__name__, fields)
+        cls._numbers, cls._buffers, cls._structs = [], [], []
         for index, (name, kind) in enumerate(fields.items()):
-            if isinstance(kind, types.Number):
-                setattr(cls, name, _number(index * _WORDS, kind.name))
+            word = index * _WORDS
+            if isinstance(kind, BufferType):
+                cls._buffers.append((name, word, np.dtype(kind.stored.name)))
+            elif isinstance(kind, StructType):
+                cls._structs.append((name, word))
+            else:
+                cls._numbers.append(name)
+                setattr(cls, name, _number(word, np.dtype(kind.name)))
 
     def __init__(self, **values: Any) -> None:
-        fields = self._numba_type_.fields
-        self._words = _zeros(_WORDS * len(fields), np.int64)
-        self._address = self._words.ctypes.data
-        for index, (name, kind) in enumerate(fields.items()):
-            value = values.pop(name, 0) if isinstance(kind, types.Number) else values.pop(name)
-            if isinstance(kind, BufferType):
-                if np.ndim(value) == 0:
-                    value = _zeros(int(value), kind.stored.name)
-                value = np.ascontiguousarray(value, kind.stored.name)
-                self._words[index * _WORDS : (index + 1) * _WORDS] = value.ctypes.data, value.size
-            elif isinstance(kind, StructType):
-                self._words[index * _WORDS] = value._address
-            setattr(self, name, value)
+        words = self._words = _zeros(_WORDS * len(self._numba_type_.fields), np.dtype(np.int64))
+        self._address = words.ctypes.data
+        for name, word, dtype in self._buffers:
+            given = values.pop(name)
+            is_length = isinstance(given, int) or np.ndim(given) == 0
+            array = _zeros(int(given), dtype) if is_length else np.ascontiguousarray(given, dtype)
+            words[word], words[word + 1] = array.ctypes.data, array.size
+            setattr(self, name, array)
+        for name, word in self._structs:
+            setattr(self, name, values.pop(name))
+            words[word] = getattr(self, name)._address
+        for name in self._numbers:
+            if name in values:
+                setattr(self, name, values.pop(name))
         if values:
             raise TypeError(f"{type(self).__name__} has no field {', '.join(values)}")
 
 
-def _number(word: int, dtype: str) -> property:
+def _number(word: int, dtype: np.dtype[Any]) -> property:
     def read(struct: Struct) -> Any:
-        return struct._words.view(dtype)[word].item()
+        return struct._words.view(dtype).item(word)
 
     def write(struct: Struct, value: float) -> None:
         struct._words.view(dtype)[word] = value

@@ -29,9 +29,9 @@ def chain_worth(problem: Problem, trail: Particles, chains: int) -> ChainWorth:
     times = np.unique(np.linspace(0, records - 1, _PLANS // count).astype(int))
     rows = (np.arange(count) * chains // count)[:, None] * records + times
     people = problem.graph.population + 1.0
-    by_plan = []
+    by_plan, weighted = [], [people * distance for distance in _distances(problem)]
     for labels in get_labels(trail, rows.ravel()):
-        totals = [np.bincount(labels, people * distance) for distance in _distances(problem)]
+        totals = [np.bincount(labels, each) for each in weighted]
         by_plan.append(np.sort(totals / np.bincount(labels, people), axis=1))
     probes = np.reshape(by_plan, (count, len(times), -1))
     halves = [_worth(half) for half in np.array_split(probes, min(2, len(times)), axis=1)]
