@@ -270,7 +270,7 @@ class FinishingRun:
             for workers, chains in zip(self._workers, moving, strict=True)
         )
         planned = state.ledger.split_effort - state.ledger.unplanned_effort
-        length = planned / (batch.chains * sweep)
+        length = (planned + state.task.spare_effort) / (batch.chains * sweep)
         timeline = Timeline.first(length, math.ceil(self._settings.particles / batch.chains))
         return replace(
             state,

@@ -76,6 +76,10 @@ class Ledger:
         return sum(batch.particles for batch in self.batches)
 
     @property
+    def effort(self) -> float:
+        return self.split_effort + self.chain_effort
+
+    @property
     def has_heavy_tail(self) -> bool:
         """Whether some step had a heavy tail for most particles. One batch's tail is too noisy."""
         heavy = Counter[int]()
@@ -97,6 +101,8 @@ class Task:
     halves: bool = False
     # The factor by which `particles` has been raised because the batch stalled.
     enlarged: float = 1.0
+    # The effort that a fresh start could not give to its splits, which its chains get.
+    spare_effort: float = 0.0
 
     @property
     def is_fresh_start(self) -> bool:
@@ -127,7 +133,7 @@ def next_task(ledger: Ledger, plans: int, each: ChainWorth) -> tuple[Task, Ledge
     the splits give a start. A batch has no more particles than the run stores `plans`, so that
     later rounds need no more memory.
     """
-    spent, chains = ledger.split_effort + ledger.chain_effort, ledger.chains
+    spent, chains = ledger.effort, ledger.chains
     more = (ROUND_GROWTH - 1) * (spent - ledger.unplanned_effort)
     particle_cost = ledger.split_effort / ledger.particles
     worth = sum(batch.worth for batch in ledger.batches)
@@ -136,7 +142,10 @@ def next_task(ledger: Ledger, plans: int, each: ChainWorth) -> tuple[Task, Ledge
     # After a collapse the chains are the only hope, unless they too stay where they started.
     is_stuck = worth == 0 and each.whole < 1
 
-    afresh = Task(min(plans, math.ceil(ROUND_GROWTH * spent / 2 / particle_cost)))
+    # A fresh start is as large as the run would have been, or the other runs would wait for it.
+    spare = max(0.0, spent - ledger.unplanned_effort + more - 2 * plans * particle_cost)
+    particles = min(plans, math.ceil(ROUND_GROWTH * spent / 2 / particle_cost))
+    afresh = Task(particles, spare_effort=spare)
     # Many short chains remember starts that missed the heaviest plans, so the verdict refuses them.
     if worth > 0 and ledger.has_heavy_tail:
         return afresh, Ledger(distrusts_splits=True)
