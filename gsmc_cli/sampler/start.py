@@ -98,14 +98,8 @@ def _seats(problem: Problem, by_node: Ints, names: list[str]) -> Ints:
     return seats
 
 
-def start_states(workers: Workers, labels: Ints, seats: Ints, key: int) -> Particles:
-    """Particles from rows of plans that the target allows. Any links are valid, but not random."""
-    states = _without_trees(workers.problem, labels, seats)
-    workers.inspect(states, no_poll, plant_key=key)
-    return states
-
-
-def _without_trees(problem: Problem, labels: Ints, seats: Ints) -> Particles:
+def without_trees(problem: Problem, labels: Ints, seats: Ints) -> Particles:
+    """Particles from rows of plans. They are whole states in graph space, which stores no trees."""
     by_node = np.array([problem.by_node(plan) for plan in labels])
     states = problem.new_particles(len(labels))
     states.regions = seats.shape[1]
@@ -122,7 +116,7 @@ def start_state(workers: Workers, labels: Ints, seats: Ints, key: int) -> Partic
     """One particle with fresh trees and links."""
     problem = workers.problem
     _links(problem, problem.by_node(labels))
-    state = _without_trees(problem, labels[np.newaxis], seats[np.newaxis])
+    state = without_trees(problem, labels[np.newaxis], seats[np.newaxis])
     log_look_ahead, scores = workers.inspect(state, no_poll, plant_key=key)
     if log_look_ahead[0] == -math.inf:
         terms = zip(problem.part.terms.items(), scores[0], strict=True)

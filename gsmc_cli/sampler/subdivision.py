@@ -22,7 +22,7 @@ from gsmc_cli.sampler.run import Poll, portion
 from gsmc_cli.sampler.search import DeadEndError
 from gsmc_cli.sampler.seeds import random_key
 from gsmc_cli.sampler.smc import SmcRun
-from gsmc_cli.sampler.start import start_states
+from gsmc_cli.sampler.start import without_trees
 from gsmc_cli.sampler.warm_up import tuned_chains
 from gsmc_cli.sampler.workers import Workers
 from gsmc_cli.spec.settings import SamplerSettings
@@ -112,7 +112,7 @@ class Subdivision:
         records, proposals = int(lengths.max()), SWEEPS * settings.mcmc_effort
         each = problem.part.districts
         with closing(Workers(problem, min(self.threads, len(lengths)))) as workers:
-            plans = start_states(workers, starts.labels, starts.seats, random_key(self.rng))
+            plans = without_trees(problem, starts.labels, starts.seats)
             chains = tuned_chains(workers, plans, False, self.rng, portion(poll, 0, 0))
             chains, warm_up = run_chains(
                 workers, chains, 1, proposals * each, self.rng, portion(poll, 0, 0.5)
