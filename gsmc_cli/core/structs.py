@@ -57,7 +57,7 @@ class Struct:
     """
 
     _numba_type_: ClassVar[StructType]
-    # Each kind of field is listed once for the class, because every call of a kernel makes a Struct.
+    # The fields are sorted by kind once for the class, as every call of a kernel makes a Struct.
     _numbers: ClassVar[list[str]]
     _buffers: ClassVar[list[tuple[str, int, np.dtype[Any]]]]
     _structs: ClassVar[list[tuple[str, int]]]

@@ -36,6 +36,7 @@ def collapsed(case):
     return case.write(*(case.plans(case.draws(1, seed).assignment[[0, 0]]) for seed in range(4)))
 
 
+@pytest.mark.system
 def test_a_moved_ensemble_named_on_standard_input_gets_its_report(make_case, tmp_path):
     moved = shutil.move(make_case().converged().path, tmp_path / "a 'b' c")
     assert "Converged" in gsmc("diagnose", "-", input=f"{moved}\n").stdout
@@ -111,6 +112,7 @@ def test_the_analysis_of_an_edited_spec_is_used_without_its_map(make_case, tmp_p
     assert "rho: was 1.0, is now 2.0" in gsmc("diagnose", ensemble.path, "--spec", edited).stderr
 
 
+@pytest.mark.system
 @pytest.mark.usefixtures("no_page")
 def test_pasting_the_next_step_cures_a_starved_sample(tmp_path):
     spec = {

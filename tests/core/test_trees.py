@@ -16,7 +16,6 @@ from gsmc_cli.core.region import find_clusters, gather
 from gsmc_cli.core.rules import Rules
 from tests.core import naive
 from tests.core.harness import HIERARCHIES, call, grown, loaded, scattered_problem
-from tests.sampler.tiers import first_quick
 
 
 def test_the_generator_is_splitmix64():
@@ -78,7 +77,8 @@ def draw_whole(work, a, b, root_arc):
     return mass, trees.cut_arc(work.tree) if is_cut else NONE, undrawn
 
 
-@first_quick("hierarchy", reversed(HIERARCHIES))
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("hierarchy", HIERARCHIES)
 def test_lazy_trees_miss_no_cut(hierarchy):
     tight = {"population": {"column": "pop", "tolerance": 0.04}}
     problem = scattered_problem(hierarchy, units=100, districts=4, spec=tight)

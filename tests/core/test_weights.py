@@ -19,11 +19,10 @@ from gsmc_cli.sampler.workers import no_poll
 from tests.core import naive
 from tests.core.harness import HIERARCHIES, call, grown, loaded, scattered_problem
 from tests.sampler.small import SCHEDULES, SPACES
+from tests.sampler.tiers import every
 
 
-@pytest.mark.parametrize("space", SPACES)
-@pytest.mark.parametrize("schedule", SCHEDULES)
-@pytest.mark.parametrize("hierarchy", HIERARCHIES)
+@every(hierarchy=HIERARCHIES, schedule=SCHEDULES, space=SPACES)
 def test_weights(hierarchy, schedule, space):
     keys = {"cut_rule": "deviation", "cut_alpha": 4, "phi_exponent": 0.5, "k": 2}
     problem = scattered_problem(

@@ -42,6 +42,7 @@ def sampled(study, equal_weights=False):
     return ensemble
 
 
+@pytest.mark.system
 @pytest.mark.parametrize("keys", [{}, MULTI_MEMBER], ids=["single", "multi-member"])
 @pytest.mark.parametrize("name", ["plans.csv", "plans.jsonl.gz", "plans.parquet"])
 def test_an_export_imported_again_gives_the_same_statistics(make_study, tmp_path, keys, name):
@@ -171,6 +172,7 @@ def test_a_file_given_twice_is_no_second_run(study):
     assert "is the same as a.csv" in study.refuses(*files)
 
 
+@pytest.mark.system
 def test_the_report_on_one_imported_run_claims_no_convergence(study):
     ensemble, _ = study.imports(write(study, "plans.csv", study.plans(300)[0]))
     (found,) = json.loads(study.gsmc("diagnose", ensemble.path, "--json").stdout)["ensembles"]

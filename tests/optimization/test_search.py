@@ -17,6 +17,7 @@ from gsmc_cli.spec.load import parse_spec
 from gsmc_cli.target.prepare import prepare
 from tests.sampler.small import case, settings
 from tests.sampler.test_exact_terms import ALL_TERMS, TERMS
+from tests.sampler.tiers import first_quick
 
 KEPT = 5
 EAST = {"column": "county", "values": ["C", "E"]}
@@ -82,7 +83,7 @@ def assert_optimal(target, exact, **keys):
     assert set(unlabelled(plans)) <= set(unlabelled(exact))
 
 
-@pytest.mark.parametrize("name", CASES)
+@first_quick("name", CASES)
 def test_it_finds_the_enumerated_optimum(name):
     scheme, keys = CASES[name]
     assert_optimal(*case(scheme, **keys))

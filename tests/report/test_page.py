@@ -101,6 +101,7 @@ def test_users_text_stays_text(tmp_path):
     assert len(list(tmp_path.rglob("*.svg"))) == len(report.figures) == len(report.images)
 
 
+@pytest.mark.system
 @pytest.mark.parametrize(
     ("options", "words", "figure_left_out"),
     [
@@ -148,6 +149,7 @@ def test_runs_that_disagree_get_a_line_to_paste(tmp_path):
     assert narrow.file.getvalue().splitlines()[-1].strip() == diagnosis.verdict.next_step
 
 
+@pytest.mark.system
 def test_an_earlier_report_leaves_no_figures_behind(tmp_path):
     diagnosis, ensemble = diagnosed(tmp_path, districts=1, analysis=ANALYSIS)
     assert "map-enacted" in Report(diagnosis, ensemble).figures

@@ -220,6 +220,7 @@ def test_a_run_goes_on_when_only_its_checkpoints_fail(spec_file, folder, monkeyp
     assert results(folder) == unbroken("sample")
 
 
+@pytest.mark.system
 @pytest.mark.parametrize("kept", [0, 0.5, 0.999])
 def test_a_truncated_checkpoint_restarts_its_run_alone(
     command, kept, spec_file, folder, monkeypatch, unbroken

@@ -58,6 +58,7 @@ def test_rounds_go_on_until_the_goal_is_met_and_then_stop(spec_file, folder, unb
     assert contents(folder) == before
 
 
+@pytest.mark.system
 @pytest.mark.parametrize("work_is_deleted", [False, True])
 def test_out_of_time_keeps_the_plans_and_its_advice_continues_them(
     work_is_deleted, spec_file, folder, unbroken
@@ -89,6 +90,7 @@ def test_the_time_allowed_decides_only_which_round_is_the_last(spec_file, folder
     assert results(folder) == unbroken("sample", *GOAL)
 
 
+@pytest.mark.system
 def test_a_stopped_command_resumes_to_the_same_plans(spec_file, folder, unbroken, monkeypatch):
     command = ("sample", spec_file, "-o", folder, "--threads", 1, *GOAL)
     stops = 0
@@ -98,6 +100,7 @@ def test_a_stopped_command_resumes_to_the_same_plans(spec_file, folder, unbroken
     assert results(folder) == unbroken("sample", *GOAL)
 
 
+@pytest.mark.system
 def test_a_kill_between_a_runs_two_files_leaves_its_last_round(
     spec_file, folder, unbroken, monkeypatch
 ):
@@ -116,6 +119,7 @@ def test_a_kill_between_a_runs_two_files_leaves_its_last_round(
     assert results(folder) == unbroken("sample", *GOAL)
 
 
+@pytest.mark.system
 def test_one_run_at_a_time_draws_its_current_round(spec_file, folder, unbroken):
     def draw(run):
         assert gsmc("sample", spec_file, "-o", folder, "--run", run, *GOAL).exit_code == 0
@@ -131,6 +135,7 @@ def test_one_run_at_a_time_draws_its_current_round(spec_file, folder, unbroken):
     assert results(folder) == unbroken("sample", *GOAL)
 
 
+@pytest.mark.system
 def test_a_single_pass_is_continued_and_added_runs_catch_up(spec_file, folder, first_verdict_fails):
     gsmc("sample", spec_file, "-o", folder, *AUTO)
     single = open_ensemble(folder).round_of(1)
@@ -160,6 +165,7 @@ def test_the_papers_algorithm_and_chains_start_again_larger(
     assert ensemble.steps(1)[0].round == 0 < ensemble.round_of(1)
 
 
+@pytest.mark.system
 @pytest.mark.parametrize(
     ("key", "warning"),
     [("sampler.runs=1", "there is only one"), ("sampler.particles=20", "particles to 200 or more")],
@@ -182,6 +188,7 @@ def test_python_returns_the_ensemble_and_logs_a_shortfall(spec_file, folder, cap
     assert "sampler.until is not met" in caplog.text
 
 
+@pytest.mark.system
 def test_a_released_ensemble_is_continued(tmp_path, first_verdict_fails):
     folder = shutil.copytree(STORED / "format-1-smc", tmp_path / "old")
     before = open_ensemble(folder)
@@ -213,6 +220,7 @@ def test_a_target_that_splits_never_reach_converges_to_the_exact_answer(tmp_path
     assert cuts["mean"] == pytest.approx(19.342, abs=0.25 * cuts["sd"])
 
 
+@pytest.mark.system
 def test_the_job_after_an_array_submits_the_next_round(spec_file, folder, sbatch_calls):  # noqa: F811
     def second_job():
         """The arguments and the input of the `gsmc submit` in its script."""

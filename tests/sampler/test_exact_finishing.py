@@ -119,7 +119,7 @@ def test_cycle_moves_for_a_slightly_other_target_fail():
     assert not chains_from_exact_draws(other, exact, moves.ONE_RUNG, 1.0, 30)[0].passed
 
 
-@every(name=SINGLE_PART, cycle_chance=[0.0, 0.5], once=["name"])
+@every(name=SINGLE_PART, cycle_chance=[0.0, 0.5], some=["name"])
 def test_tempering_keeps_the_target(name, cycle_chance):
     comparison, changed = chains_from_exact_draws(*CASES[name](), LADDER, cycle_chance, 60)
     assert changed > 0.3
@@ -151,7 +151,7 @@ def finished(target, exact, round, runs=RUNS, **keys):
     return compare_plans(exact, [plans for plans, _ in drawn], log_zs, ALPHA), drawn
 
 
-@every(name=CASES, tempering=[False, True], cycle_moves=[False, True], once=["name"])
+@every(name=CASES, tempering=[False, True], cycle_moves=[False, True], some=["name"])
 def test_finishing(name, tempering, cycle_moves):
     comparison, drawn = finished(*CASES[name](), 3, tempering=tempering, cycle_moves=cycle_moves)
     assert comparison.passed, comparison.summary
@@ -162,7 +162,8 @@ def test_finishing(name, tempering, cycle_moves):
     name=["two levels", "hard term", "parts"],
     space=SPACES[1:],
     tempering=[False, True],
-    once=["name", "space"],
+    once=["space"],
+    some=["name"],
 )
 def test_finishing_in_the_spaces_that_store_trees(name, space, tempering):
     comparison, _ = finished(*CASES[name](), 3, space=space, tempering=tempering)
@@ -177,6 +178,7 @@ def test_finishing_where_moves_cannot_connect_the_plans(tempering):
     assert comparison.passed, comparison.summary
 
 
+@pytest.mark.exhaustive
 def test_finishing_where_fixed_districts_leave_several_ways_to_share_seats():
     keys = {"districts": 6, "seats": 8, "sizes": {"min": 1, "max": 2}, "hierarchy": ["county"]}
     comparison, _ = finished(*fixed_case({2, 8, 14}, **keys), 4)
@@ -208,6 +210,7 @@ def test_starts_that_ignore_their_weights_fail(monkeypatch):
     assert not finished(*ring_case(), 2)[0].passed
 
 
+@pytest.mark.exhaustive
 def test_later_rounds_of_the_papers_algorithm_are_resampled_to_the_plans_stored():
     target, exact = CASES["county"]()
     drawn = [draw(target, settings(mcmc_accepts=1), run, 1, round=2) for run in range(1, RUNS + 1)]

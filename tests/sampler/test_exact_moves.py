@@ -27,7 +27,7 @@ from tests.sampler.small import (
     make_target,
     settings,
 )
-from tests.sampler.tiers import every
+from tests.sampler.tiers import every, first_quick
 
 TERMS = [
     {"type": "total_splits", "by": "club", "pieces": True, "strength": 0.4},
@@ -147,7 +147,7 @@ def test_chains(name, space):
     assert comparison.passed, comparison.summary
 
 
-@pytest.mark.parametrize("space", SPACES)
+@first_quick("space", SPACES)
 def test_chains_from_one_given_plan(space):
     target, exact = case()
     runs = [run_chain(target, space, run, start="old") for run in range(1, RUNS + 1)]

@@ -78,7 +78,7 @@ def test_a_fixed_district(accepts, space):
     assert_exact(target, exact, space=space, mcmc_accepts=accepts)
 
 
-@every(schedule=SCHEDULES, space=SPACES, once=["space"])
+@every(schedule=SCHEDULES, space=SPACES, some=["space"])
 def test_a_fixed_district_that_cuts_the_map_in_two(schedule, space):
     keys = {"districts": 6, "seats": 8, "sizes": {"min": 1, "max": 2}, "hierarchy": ["county"]}
     target, exact = fixed_case(
@@ -92,7 +92,7 @@ def test_a_fixed_district_that_cuts_the_map_in_two(schedule, space):
         run_chain(target, space, 1)
 
 
-@every(kind=["parts", "fixed"], space=SPACES, once=["space"])
+@every(kind=["parts", "fixed"], space=SPACES, some=["space"])
 def test_chains(kind, space):
     target, exact = (
         case(**PARTS) if kind == "parts" else fixed_case({0, 6, 12}, constraints=WHOLE_PLAN_TERMS)

@@ -23,7 +23,7 @@ from tests.sampler.small import (
     make_target,
     settings,
 )
-from tests.sampler.tiers import every
+from tests.sampler.tiers import every, first_quick
 
 HIERARCHIES = [[], ["county"]]
 
@@ -75,7 +75,7 @@ def test_rounds_that_search_large_pieces_by_chance(monkeypatch):
     assert_exact(*case("sizes_1_3", hierarchy=["county"]), mcmc_accepts=2)
 
 
-@every(accepts=[0, 1], space=SPACES, once=["space"])
+@every(accepts=[0, 1], space=SPACES, some=["space"])
 def test_a_strength_that_rises_from_step_to_step(accepts, space, monkeypatch):
     monkeypatch.setattr(problem, "_STRONGEST_STEERING", 0.2)
     monkeypatch.setattr(problem, "_STEERING_STEPS", 1)
@@ -83,7 +83,7 @@ def test_a_strength_that_rises_from_step_to_step(accepts, space, monkeypatch):
     assert_exact(*case(constraints=terms), space=space, mcmc_accepts=accepts)
 
 
-@every(accepts=[0, 1], space=SPACES, once=["space"])
+@every(accepts=[0, 1], space=SPACES, some=["space"])
 def test_a_term_that_guesses_is_eased_in(accepts, space, monkeypatch):
     monkeypatch.setattr(problem, "_STRONGEST_STEERING", 0.4)
     hinge = {"type": "group_hinge", "count": "bvap", "total": "vap", "targets": [0.5]}
@@ -94,7 +94,7 @@ def test_a_term_that_guesses_is_eased_in(accepts, space, monkeypatch):
     assert_exact(target, exact, space=space, mcmc_accepts=accepts)
 
 
-@pytest.mark.parametrize("k", [0, 1, 2.5, 30])
+@first_quick("k", [2.5, 0, 1, 30])
 def test_graph_space_is_exact_for_any_k(k):
     assert_exact(*case("sizes_1_3", hierarchy=["county"]), k=k, mcmc_accepts=1)
 
@@ -115,7 +115,7 @@ def test_simple_weights_vary_more_than_optimal_ones():
     assert ess["simple"] < 0.9 * ess["optimal"]
 
 
-@every(space=SPACES)
+@first_quick("space", SPACES)
 def test_merged_units(space):
     merge = [["u0", "u1"], ["u4", "u10", "u11"]]
     terms = [{"type": "total_splits", "by": "club", "pieces": True, "strength": 0.5}]
@@ -123,6 +123,7 @@ def test_merged_units(space):
     assert_exact(*case("sizes_1_3", **keys), space=space, mcmc_accepts=1)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("hierarchy", ["id", "state"])
 def test_a_trivial_hierarchy_changes_nothing(hierarchy):
     map = replace(irregular_map(), units=irregular_map().units.assign(state="one"))

@@ -11,7 +11,7 @@ from gsmc_cli.sampler.choice import draw
 from gsmc_cli.spec.term_kinds import DistrictTerm
 from gsmc_cli.spec.terms import TERM_CLASSES
 from tests.sampler.small import SPACES, UNITS, assert_exact, case, compare, make_target, settings
-from tests.sampler.tiers import every, first_quick
+from tests.sampler.tiers import every
 
 GROUP = {"count": "bvap", "total": "vap"}
 TERMS = {
@@ -126,7 +126,8 @@ def test_which_districts_are_in_an_area(at_least):
     np.testing.assert_array_equal(scores, expected)
 
 
-@first_quick("fixed", [["1"], ["5"], None])
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("fixed", [["1"], ["5"], None])
 def test_stored_scores_in_an_area_are_the_exact_ones(fixed):
     """The old plan's district 1 lies in the area, and its district 5 outside."""
     terms = [{**term, "strength": 0} for term in IN_AREA.values()]
@@ -189,7 +190,7 @@ def test_many_terms_at_once(space):
         np.testing.assert_allclose(plans.scores[name], scores, atol=1e-9, err_msg=name)
 
 
-@every(accepts=[0, 1], space=SPACES, once=["space"])
+@every(accepts=[0, 1], space=SPACES, some=["space"])
 def test_a_strength_of_1000_that_every_plan_incurs(accepts, space):
     scores, _ = exact_scores("total_splits")
     assert scores.min() > 0

@@ -2,6 +2,7 @@
 
 from contextlib import closing
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 import pytest
@@ -17,6 +18,7 @@ from gsmc_cli.sampler.rounds import Batch, ChainWorth, Ledger, Timeline, next_ta
 from gsmc_cli.sampler.smc import SmcRun
 from gsmc_cli.sampler.warm_up import even_ladder
 from gsmc_cli.sampler.workers import no_poll
+from gsmc_cli.spec.settings import ROUND_GROWTH
 from gsmc_cli.tails import pareto_k
 from tests.sampler.small import case, make_target, scattered_map, settings
 from tests.sampler.test_exact_finishing import ring_case
@@ -92,6 +94,7 @@ def test_a_small_batch_that_stalls_is_drawn_again_larger(monkeypatch):
         draw(case()[0], auto(particles=999), 1, 1, round=1)
 
 
+@pytest.mark.exhaustive
 def test_a_stall_does_not_make_every_later_round_dearer(monkeypatch):
     population = {"column": "pop", "tolerance": 0.15}
     target = make_target(map=scattered_map(600, 1), districts=60, population=population)
@@ -149,6 +152,23 @@ def test_a_heavy_tail_in_most_batches_trades_many_short_chains_for_a_few_long_on
     assert not after([0])
 
 
+def test_a_late_fresh_start_does_not_leave_its_run_behind_the_others(monkeypatch):
+    target, chosen, last = case(rho=0.3)[0], auto(tempering=False, cycle_moves=False), 11
+
+    def ledger_after(round):
+        with closing(FinishingRun(target, chosen, 1, 1, round)) as run:
+            while run.taken < run.total_steps:
+                run.advance(no_poll)
+            return run._state.ledger
+
+    before, rounds = ledger_after(last - 1), count(2)
+    monkeypatch.setattr(Ledger, "has_heavy_tail", property(lambda _: next(rounds) == last))
+    afresh = ledger_after(last)
+    assert afresh.distrusts_splits
+    assert afresh.particles == chosen.particles
+    assert afresh.effort == pytest.approx(ROUND_GROWTH * before.effort, rel=0.15)
+
+
 @given(needed=st.integers(1, 2000), factors=st.lists(st.floats(1, 3), max_size=12))
 def test_a_timeline_keeps_enough_records_after_a_warm_up(needed, factors):
     timeline = Timeline.first(100.0, needed)
@@ -185,3 +205,5 @@ def test_the_quick_tier_covers_every_pair_of_options():
     assert len(rows) < 12
     for first, second, pairs in ((0, 3, 9), (0, 1, 6), (1, 2, 4), (2, 3, 6)):
         assert len(np.unique(rows[:, [first, second]], axis=0)) == pairs
+    rows = np.array(covering([6, 2, 2], some=[0]))
+    assert len(np.unique(rows[:, 1:], axis=0)) == len(set(rows[:, 0])) == len(rows) == 4
