@@ -101,6 +101,7 @@ def test_sensitivities_are_the_derivatives_of_exact_estimates(make_case, estimat
             assert slope == pytest.approx(rise / (2 * h), rel=1e-5)
 
 
+@pytest.mark.exhaustive
 def test_a_subsample_of_spanning_trees_gives_the_same_slopes(make_case, estimates, monkeypatch):
     case = make_case(hierarchy=["county"])
     ensemble = case.write(*[case.everything()] * 60)

@@ -117,6 +117,7 @@ def test_lazy_trees_miss_no_cut(hierarchy):
     assert (skipped > 0) == (hierarchy != "flat")
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(("hierarchy", "units"), [("flat", 6), ("county", 12), ("town", 12)])
 def test_trees_are_uniform(hierarchy, units):
     problem = scattered_problem(hierarchy, units=units, districts=2, spec={"seats": 2})

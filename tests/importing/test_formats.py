@@ -16,6 +16,7 @@ from rdata.parser import RObjectType
 from rdata.unparser import unparse_file
 
 from gsmc_cli.importing import csv_plans, parquet_plans, reading, staging
+from tests.sampler.tiers import first_quick
 
 SHUFFLE = np.random.default_rng(0).permutation(12)
 NUMBERS = [str(n) for n in range(1, 13)]
@@ -114,7 +115,7 @@ WITHOUT_IDS = {
 }
 
 
-@pytest.mark.parametrize("name", WITH_IDS)
+@first_quick("name", WITH_IDS)
 def test_units_are_matched_by_id(study, tmp_path, name):
     plans, _ = study.plans()
     WITH_IDS[name](tmp_path / "plans", study.ids, plans)
@@ -123,7 +124,7 @@ def test_units_are_matched_by_id(study, tmp_path, name):
     assert ensemble.manifest.imported.notes == ()
 
 
-@pytest.mark.parametrize("name", WITHOUT_IDS)
+@first_quick("name", WITHOUT_IDS)
 def test_units_without_ids_are_matched_by_position_and_that_is_said(study, tmp_path, name):
     plans, _ = study.plans()
     WITHOUT_IDS[name](tmp_path / "plans", study.ids, plans)

@@ -69,6 +69,7 @@ def test_the_audit_reads_the_parents(chambers):
     assert [c.name for c in diagnose(house).audit.checks if c.failures] == ["nesting"]
 
 
+@pytest.mark.system
 def test_a_stopped_run_resumes_to_the_same_plans(chambers, monkeypatch):
     command, whole = write_house(chambers), results(chambers / "house")
     shutil.rmtree(chambers / "house")
@@ -123,6 +124,7 @@ def test_refusals(command, keys, fault, chambers):
     assert fault in result.stderr
 
 
+@pytest.mark.system
 def test_few_parents_limit_the_worth_however_many_plans_they_have(chambers):
     """Where its districts lie depends mostly on a plan's parent, and there are only twenty-four."""
     shutil.rmtree(chambers / "house")
@@ -134,6 +136,7 @@ def test_few_parents_limit_the_worth_however_many_plans_they_have(chambers):
     assert assess(open_ensemble(chambers / "house")).ess_min < 150
 
 
+@pytest.mark.system
 def test_lost_weight_is_in_the_warnings_and_the_verdict(tmp_path):
     write_senate(tmp_path, particles=40)
     result = gsmc(*write_house(tmp_path, particles=40), "--set=map.merge=[[2, 3]]")

@@ -83,6 +83,7 @@ def test_out_of_time_keeps_the_plans_and_its_advice_continues_them(
     assert assess(open_ensemble(folder)).ess_min >= 200
 
 
+@pytest.mark.system
 def test_the_time_allowed_decides_only_which_round_is_the_last(spec_file, folder, unbroken):
     gsmc("sample", spec_file, "-o", folder, *NO_TIME)
     shutil.rmtree(folder / ".work" / "run-0001")

@@ -119,7 +119,8 @@ def test_cycle_moves_for_a_slightly_other_target_fail():
     assert not chains_from_exact_draws(other, exact, moves.ONE_RUNG, 1.0, 30)[0].passed
 
 
-@every(name=SINGLE_PART, cycle_chance=[0.0, 0.5], some=["name"])
+@pytest.mark.exhaustive
+@every(name=SINGLE_PART, cycle_chance=[0.0, 0.5])
 def test_tempering_keeps_the_target(name, cycle_chance):
     comparison, changed = chains_from_exact_draws(*CASES[name](), LADDER, cycle_chance, 60)
     assert changed > 0.3

@@ -74,7 +74,7 @@ def moved_exact_draws(target, exact, keys, proposals=12, small_piece=None):
     name=CASES,
     keys=[{}, {"cut_rule": "deviation", "cut_alpha": 6, "k": 0.4, "trees_per_move": 2}],
     space=SPACES,
-    once=["name"],
+    once=["name", "keys"],
 )
 def test_moves_keep_the_target(name, keys, space):
     scheme, spec = CASES[name]
@@ -138,7 +138,7 @@ def run_chain(target, space, run, **keys):
     return join_plans(batches)
 
 
-@every(name=CASES, space=SPACES, once=["name"])
+@every(name=CASES, space=SPACES, some=["name"])
 def test_chains(name, space):
     scheme, spec = CASES[name]
     target, exact = case(scheme, **spec)

@@ -91,7 +91,7 @@ def test_counting_agrees_with_listing(name):
     assert np.trim_zeros(counted, "b") == pytest.approx(tally(exact).probability_by_cuts)
 
 
-@every(name=TARGETS, accepts=[0, "auto"], space=SPACES, once=["space", "accepts"])
+@every(name=TARGETS, accepts=[0, "auto"], space=SPACES, once=["space", "accepts"], some=["name"])
 def test_nested_in_a_plan(name, accepts, space):
     target, exact = in_plan(name)
     assert name != "two_ways" or len(allotments(target, target.parts[0])[1]) == 2

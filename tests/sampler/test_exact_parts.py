@@ -65,12 +65,12 @@ def fixed_case(keep, **keys):
     return target, enumerate_plans(target)
 
 
-@every(accepts=[0, 1], space=SPACES, once=["space"])
+@every(accepts=[0, 1], space=SPACES, some=["space"])
 def test_parts(accepts, space):
     assert_exact(*case(**PARTS), space=space, mcmc_accepts=accepts)
 
 
-@every(accepts=[0, 1], space=SPACES, once=["space"])
+@every(accepts=[0, 1], space=SPACES, some=["space"])
 def test_a_fixed_district(accepts, space):
     target, exact = fixed_case(
         {0, 6, 12}, hierarchy=["county"], constraints=WHOLE_PLAN_TERMS, rho=0.8
@@ -78,7 +78,8 @@ def test_a_fixed_district(accepts, space):
     assert_exact(target, exact, space=space, mcmc_accepts=accepts)
 
 
-@every(schedule=SCHEDULES, space=SPACES, some=["space"])
+@pytest.mark.exhaustive
+@every(schedule=SCHEDULES, space=SPACES)
 def test_a_fixed_district_that_cuts_the_map_in_two(schedule, space):
     keys = {"districts": 6, "seats": 8, "sizes": {"min": 1, "max": 2}, "hierarchy": ["county"]}
     target, exact = fixed_case(

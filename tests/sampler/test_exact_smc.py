@@ -34,7 +34,7 @@ def test_every_combination(scheme, hierarchy, schedule, accepts, space):
     assert_exact(target, exact, space=space, schedule=schedule, mcmc_accepts=accepts)
 
 
-@every(rho=[1, 0.6], levels=[2, 3], accepts=[0, 1], space=SPACES)
+@every(rho=[1, 0.6], levels=[2, 3], accepts=[0, 1], space=SPACES, once=["space"])
 def test_nested_hierarchies(rho, levels, accepts, space):
     target, exact = case("sizes_1_3", hierarchy=["county", "town", "ward"][:levels], rho=rho)
     assert_exact(target, exact, space=space, mcmc_accepts=accepts)
@@ -75,7 +75,8 @@ def test_rounds_that_search_large_pieces_by_chance(monkeypatch):
     assert_exact(*case("sizes_1_3", hierarchy=["county"]), mcmc_accepts=2)
 
 
-@every(accepts=[0, 1], space=SPACES, some=["space"])
+@pytest.mark.exhaustive
+@every(accepts=[0, 1], space=SPACES)
 def test_a_strength_that_rises_from_step_to_step(accepts, space, monkeypatch):
     monkeypatch.setattr(problem, "_STRONGEST_STEERING", 0.2)
     monkeypatch.setattr(problem, "_STEERING_STEPS", 1)
@@ -83,7 +84,8 @@ def test_a_strength_that_rises_from_step_to_step(accepts, space, monkeypatch):
     assert_exact(*case(constraints=terms), space=space, mcmc_accepts=accepts)
 
 
-@every(accepts=[0, 1], space=SPACES, some=["space"])
+@pytest.mark.exhaustive
+@every(accepts=[0, 1], space=SPACES)
 def test_a_term_that_guesses_is_eased_in(accepts, space, monkeypatch):
     monkeypatch.setattr(problem, "_STRONGEST_STEERING", 0.4)
     hinge = {"type": "group_hinge", "count": "bvap", "total": "vap", "targets": [0.5]}

@@ -82,7 +82,9 @@ def test_every_term_is_tested():
     assert {term["type"] for term in TERMS.values()} == known
 
 
-@every(name=TERMS, form=["positive", "negative", "max", "min"], space=SPACES, once=["name"])
+@every(
+    name=TERMS, form=["negative", "positive", "max", "min"], space=SPACES, once=["name", "space"]
+)
 def test_term(name, form, space):
     # Between them, the four forms of a term meet both hierarchies with and without moves.
     hierarchy = ["county"] if form in ("positive", "min") else []
@@ -190,7 +192,8 @@ def test_many_terms_at_once(space):
         np.testing.assert_allclose(plans.scores[name], scores, atol=1e-9, err_msg=name)
 
 
-@every(accepts=[0, 1], space=SPACES, some=["space"])
+@pytest.mark.exhaustive
+@every(accepts=[0, 1], space=SPACES)
 def test_a_strength_of_1000_that_every_plan_incurs(accepts, space):
     scores, _ = exact_scores("total_splits")
     assert scores.min() > 0

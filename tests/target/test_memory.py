@@ -40,6 +40,7 @@ def peak_bytes(spec, target):
         tracemalloc.stop()
 
 
+@pytest.mark.system
 @pytest.mark.parametrize(
     ("space", "districts"),
     [

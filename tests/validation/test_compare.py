@@ -27,6 +27,7 @@ def failures(comparison):
     return {check.name for check in comparison.failures}
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("style", STYLES)
 def test_false_alarms_are_no_commoner_than_stated(exact, rng, style):
     results = [
@@ -35,6 +36,7 @@ def test_false_alarms_are_no_commoner_than_stated(exact, rng, style):
     assert sum(not result.passed for result in results) <= 0.05 * len(results)
 
 
+@pytest.mark.exhaustive
 def test_the_bias_of_a_ratio_raises_no_alarm_in_many_short_runs(exact, rng):
     runs, log_zs = exact_runs(exact, rng, 3000, 50, "weighted", proposal_power=-0.5)
     assert compare_plans(exact, runs, log_zs).passed
