@@ -4,7 +4,8 @@
 
 MAPS holds a folder for each place, and NAME is a spec in configs/paper. The time is that of the
 whole command in a process of its own. `--longer` draws one more sample that is worth ten times as
-many plans, and says how far each seed's means lie from its means.
+many plans, or that takes about ten times as long if that comes first. It says how far each seed's
+means lie from that sample's.
 """
 
 import argparse
@@ -125,7 +126,10 @@ def main() -> None:
             print(row(name, samples), flush=True)
             if arguments.longer:
                 ess = round(10 * median(each.ess_min for each in samples))
-                keys = [f"sampler.until={{ess: {ess}}}", f"sampler.particles={max(2000, ess)}"]
+                # The last round that fits in twelve times the time ends near ten times it.
+                hours = 12 * median(each.seconds for each in samples) / 3600
+                until = f"sampler.until={{ess: {ess}, cpu_hours: {hours:.4f}}}"
+                keys = [until, f"sampler.particles={max(2000, ess)}"]
                 print(agreement(samples, seeded(name, LONGER_SEED, *keys)), flush=True)
 
 
