@@ -9,6 +9,8 @@ from gsmc_cli.arrays import Floats
 # Above this shape, no feasible number of draws gives a reliable mean (Vehtari and others, 2024).
 HEAVY_TAIL = 0.7
 _FEWEST_IN_TAIL = 5
+# A shape is ruled out if a tail of that shape would have so small a largest weight this seldom.
+_CHANCE = 0.001
 # The shape of a tail says nothing of its size. Weights whose ESS is a larger share of their number
 # than this have too little in it to matter.
 EVEN_SHARE = 0.5
@@ -23,10 +25,15 @@ def pareto_k(log_weights: Floats) -> float:
 
     The fit is that of Zhang and Stephens (2009), drawn a little toward 0.5 as Vehtari and others
     (2024) advise. It is NaN where too few weights stand above the rest to fit.
+
+    A first split's weights are nearly 1 / |C| for whole numbers |C|, so they come in clusters.
+    Where the tail begins inside one, the fit takes its tiny excesses for the scale, and finds a
+    heavy tail in weights that are much alike. So k̂ is at most what the largest weight allows.
     """
     count = len(log_weights)
     size = math.ceil(min(count / 5, 3 * math.sqrt(count)))
-    largest = np.exp(np.sort(log_weights)[-size - 1 :] - log_weights.max())
+    log_largest = np.sort(log_weights)[-size - 1 :] - log_weights.max()
+    largest = np.exp(log_largest)
     excess = largest[1:] - largest[0]
     # Weights that differ only by rounding are ties, which say nothing of the tail.
     excess = np.maximum(excess[excess > 1e-9 * largest[0]], 1e-300)
@@ -41,4 +48,6 @@ def pareto_k(log_weights: Floats) -> float:
         likelihood = np.nan_to_num(size * (np.log(-rates / shapes) - shapes - 1), nan=-np.inf)
     posterior = np.exp(likelihood - likelihood.max())
     shape = np.log1p(-(rates @ posterior / posterior.sum()) * excess).mean()
-    return float((size * shape + 5) / (size + 10))
+    # A Pareto tail stays within x times its threshold with chance (1 − x^(−1/k))^size.
+    allowed = log_largest[0] / math.log(1 - _CHANCE ** (1 / size))
+    return float(min((size * shape + 5) / (size + 10), allowed))

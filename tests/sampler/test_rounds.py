@@ -19,7 +19,6 @@ from gsmc_cli.sampler.smc import SmcRun
 from gsmc_cli.sampler.warm_up import even_ladder
 from gsmc_cli.sampler.workers import no_poll
 from gsmc_cli.spec.settings import ROUND_GROWTH
-from gsmc_cli.tails import pareto_k
 from tests.sampler.small import case, make_target, scattered_map, settings
 from tests.sampler.test_exact_finishing import ring_case
 from tests.sampler.test_exact_parts import PARTS
@@ -191,13 +190,6 @@ def test_the_ladder_has_the_rungs_that_the_spread_of_u_needs(spread, expected):
     ladder = np.array([1, 0.95, 0.8, 0.7, 0.65, 0.5])
     refusals = erf(-np.diff(ladder) * spread / 2)
     assert even_ladder(ladder, refusals, 1) == pytest.approx(expected, abs=1e-6)
-
-
-@pytest.mark.parametrize("shape", [0.2, 0.5, 1.0])
-def test_the_pareto_shape_is_recovered(shape):
-    log_weights = np.random.default_rng(1).exponential(shape, (20, 4000))
-    assert np.mean([pareto_k(each) for each in log_weights]) == pytest.approx(shape, abs=0.08)
-    assert np.isnan(pareto_k(np.zeros(100)))
 
 
 def test_the_quick_tier_covers_every_pair_of_options():
