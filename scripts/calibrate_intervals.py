@@ -29,7 +29,7 @@ from gsmc_cli.analysis.results import Audit
 from gsmc_cli.analysis.statistics import Statistics
 from gsmc_cli.analysis.verdict import judge
 from gsmc_cli.analysis.weighted import Distribution
-from gsmc_cli.ensemble.folder import Ensemble, is_ensemble, open_ensemble
+from gsmc_cli.ensemble.folder import Ensemble
 from gsmc_cli.exact.plans import enumerate_plans
 from gsmc_cli.spec.load import load_spec
 from gsmc_cli.target.build import build_target
@@ -59,14 +59,19 @@ _UNIFORM_HALVES = (
     *("districts=2", "seats=null", "sizes=null", "population.tolerance=3%", "rho=0"),
     *("analysis.elections.place=[x, y]", "sampler.particles=500"),
 )
+# The paper's specs say `until: converged`.
+_ONE_PASS = "sampler.until=null"
 CASES = {
-    "tennessee": Case("tennessee", ["sampler.particles=2000"], seeds=30),
-    "tennessee-splits": Case("tennessee", ["sampler.particles=2000", "sampler.mcmc_accepts=0"]),
+    "tennessee": Case("tennessee", [_ONE_PASS], seeds=30),
+    "tennessee-splits": Case("tennessee", [_ONE_PASS, "sampler.mcmc_accepts=0"]),
     "iowa": Case("iowa", seeds=100),
     "iowa-terms": Case("iowa", [*_IOWA_IN_EIGHT, "sampler.mcmc_accepts=5"], seeds=60),
     "iowa-finished": Case("iowa", _IOWA_IN_EIGHT),
     "iowa-chains": Case("iowa", [_COMPACT, "chain.thin=3"], gsmc_cli.chain),
     "grid-until": Case("grid-5x7", [*_UNIFORM_HALVES, "sampler.until=converged"], enumerable=True),
+    "tennessee-until": Case("tennessee"),
+    "wisconsin-until": Case("wisconsin", seeds=20),
+    "georgia-until": Case("georgia", seeds=12),
 }
 
 
@@ -74,9 +79,7 @@ def ensembles(name: str, maps: Path, folder: Path) -> Iterator[Ensemble]:
     case = CASES[name]
     for seed in range(1, case.seeds + 1):
         path, overrides = folder / name / str(seed), [*case.overrides, f"sampler.seed={seed}"]
-        if is_ensemble(path) and not (kept := open_ensemble(path)).missing_runs:
-            yield kept
-        elif (file := CONFIGS.parent / f"{case.spec}.yaml").exists():
+        if (file := CONFIGS.parent / f"{case.spec}.yaml").exists():
             yield case.command(load_spec(file, overrides), output=path, threads=1)
         else:
             yield case.command(paper_spec(case.spec, maps, overrides), output=path, threads=1)
