@@ -70,7 +70,6 @@ CASES = {
     "iowa-chains": Case("iowa", [_COMPACT, "chain.thin=3"], gsmc_cli.chain),
     "grid-until": Case("grid-5x7", [*_UNIFORM_HALVES, "sampler.until=converged"], enumerable=True),
     "tennessee-until": Case("tennessee"),
-    "wisconsin-until": Case("wisconsin", seeds=20),
     "georgia-until": Case("georgia", seeds=12),
 }
 
@@ -129,11 +128,13 @@ def trials(
     squared_error = sum((estimate.mean - mean) ** 2 for estimate in found) / freedom
     ess = truth.weight @ (truth.values - mean) ** 2 / squared_error
     low, high = np.transpose([estimate.mean_interval for estimate in found])
+    reported = np.nanmedian([estimate.ess for estimate in found])
     yield {
         "figure": "mean",
         "covered": np.mean((low <= mean) & (mean <= high)),
         "measured": ess,
-        "ratio": np.nanmedian([estimate.ess for estimate in found]) / ess,
+        "reported": reported,
+        "ratio": reported / ess,
     }
     for index, (name, p_value) in enumerate(true_p.items()):
         comparisons = [estimate.comparisons[index] for estimate in found]
@@ -166,12 +167,14 @@ def table_row(name: str, maps: Path, folder: Path) -> str:
         {"covered": "mean", "measured": "median", "ratio": "median", "tail_ratio": "median"}
     )
     means, tails = summary.loc["mean"], [summary.loc[f"p = {p_value}"] for p_value in P_VALUES]
+    slowest = rows[rows.reported <= rows.reported.quantile(0.2)]
     cells = [
         name,
         f"{converged} of {len(drawn)}",
         f"{means.measured:,.0f}",
         f"{means.ratio:.2f}",
         f"{means.covered:.1%}",
+        f"{slowest.covered.mean():.1%}",
         *(f"{tail.covered:.1%}, {tail.ratio:.1f} ({tail.tail_ratio:.1f})" for tail in tails),
     ]
     return f"| {' | '.join(cells)} |"
@@ -185,6 +188,7 @@ def main() -> None:
     arguments = parser.parse_args()
     logging.getLogger("gsmc").setLevel(logging.ERROR)
     header = ["target", "converged", "measured ESS", "ess / measured", "means covered"]
+    header += ["in the slowest fifth"]
     header += [f"p = {p_value}: covered, width" for p_value in P_VALUES]
     print(f"| {' | '.join(header)} |\n{'|---' * len(header)}|")
     for name in arguments.targets or CASES:
