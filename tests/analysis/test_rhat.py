@@ -5,14 +5,20 @@ import pytest
 
 from gsmc_cli.analysis.rhat import rhat
 
-with warnings.catch_warnings():
-    warnings.simplefilter("ignore", FutureWarning)
-    import arviz
+
+@pytest.fixture(scope="module")
+def arviz(tmp_path_factory):
+    """ArviZ writes a stamp on its first import each day, and workers that share the file race."""
+    with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings():
+        patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
+        warnings.simplefilter("ignore", FutureWarning)
+        import arviz
+    return arviz
 
 
 @pytest.mark.parametrize("draws", [8, 101, 500])
 @pytest.mark.parametrize("chains", [2, 5])
-def test_equals_arviz_on_equally_weighted_chains(chains, draws):
+def test_equals_arviz_on_equally_weighted_chains(arviz, chains, draws):
     random = np.random.default_rng(chains * draws)
     noise, chain = random.normal(size=(chains, draws)), np.arange(chains)[:, np.newaxis]
     statistics = [
