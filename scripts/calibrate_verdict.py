@@ -16,7 +16,7 @@ import numpy as np
 
 import gsmc_cli
 from gsmc_cli.analysis.assess import assess
-from gsmc_cli.ensemble.folder import Ensemble, is_ensemble, open_ensemble
+from gsmc_cli.ensemble.folder import Ensemble
 from gsmc_cli.exact.measures import cut_edges
 from gsmc_cli.exact.plans import enumerate_plans
 from gsmc_cli.spec.load import parse_spec
@@ -56,8 +56,6 @@ def mean_cut_edges(ensemble: Ensemble) -> float:
 
 
 def draw(command: str, spec: dict[str, Any], seed: int, folder: Path) -> Ensemble:
-    if is_ensemble(folder) and not (kept := open_ensemble(folder)).missing_runs:
-        return kept
     seeded = spec | {"sampler": spec.get("sampler", {}) | {"seed": seed}}
     return COMMANDS[command](seeded, output=folder, threads=1)
 
