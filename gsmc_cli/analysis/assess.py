@@ -8,22 +8,15 @@ from gsmc_cli.analysis.results import Audit, Verdict
 from gsmc_cli.analysis.verdict import judge
 from gsmc_cli.ensemble.folder import Ensemble
 from gsmc_cli.target.build import build_target
-from gsmc_cli.target.model import Target
 
 
-def assess(
-    ensemble: Ensemble,
-    *,
-    threads: int | None = None,
-    poll: Poll = no_poll,
-    target: Target | None = None,
-) -> Verdict:
+def assess(ensemble: Ensemble, *, threads: int | None = None, poll: Poll = no_poll) -> Verdict:
     """What `diagnose` would say of convergence, without its audit, estimates and comparisons.
 
-    A caller that has the ensemble's `target` can spare the work of building it again.
+    The target is built from the stored map, since only that names files as the stored spec does.
     """
     spec, threads = ensemble.spec, useful_threads(threads)
-    target = target or build_target(spec, ensemble.map)
+    target = build_target(spec, ensemble.map)
     statistics, _ = prepare_statistics(spec, spec.analysis, target)
     measured, bad_files = read_runs(ensemble, statistics, measure_run, threads, poll)
     pooled = pool_runs(statistics.analysis, measured).runs

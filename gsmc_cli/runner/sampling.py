@@ -41,9 +41,7 @@ def sample_ensemble(spec: Spec, job: Job, stop: Stop, reporter: Reporter) -> Out
     threads = job.threads or available_cpus()
 
     def decide() -> NextRound:
-        return next_round(
-            ensemble, spec, target, goal, lambda: judge(ensemble, target, threads), reporter
-        )
+        return next_round(ensemble, spec, target, goal, lambda: judge(ensemble, threads), reporter)
 
     has_drawn = False
     while True:
@@ -68,10 +66,10 @@ def sample_ensemble(spec: Spec, job: Job, stop: Stop, reporter: Reporter) -> Out
     return Outcome(ensemble, coming.shortfall)
 
 
-def judge(ensemble: Ensemble, target: Target, threads: int) -> Verdict:
+def judge(ensemble: Ensemble, threads: int) -> Verdict:
     from gsmc_cli.analysis.assess import assess
 
-    return assess(ensemble, threads=threads, target=target)
+    return assess(ensemble, threads=threads)
 
 
 def _runs_at_once(spec: Spec, job: Job, target: Target, round: int, most: int) -> int:

@@ -78,7 +78,7 @@ def plan_submission(
         fault = f"some runs did not finish round {after_round}. See their logs, and submit again."
         coming = NextRound(after_round, [], fault)
     else:
-        verdict = partial(judge, ensemble, target, threads)
+        verdict = partial(judge, ensemble, threads)
         coming = next_round(ensemble, spec, target, goal, verdict, reporter)
 
     options = ["--allow-code"] if job.allow_code else []

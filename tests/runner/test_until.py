@@ -244,3 +244,19 @@ def test_the_job_after_an_array_submits_the_next_round(spec_file, folder, sbatch
 
     gsmc("sample", spec_file, "-o", folder, *GOAL)
     assert (second_job().stdout, len(sbatch_calls())) == ("", 4)
+
+
+def test_a_reference_plan_beside_the_spec_is_found_from_another_folder(tmp_path, folder):
+    rows = (f"{unit + 1},{unit // 8 + 1}\n" for unit in range(16))
+    (tmp_path / "halves.csv").write_text("".join(["id,district\n", *rows]))
+    spec = {
+        "map": {"grid": [4, 4]},
+        "population": {"column": "pop", "tolerance": 0},
+        "districts": 2,
+        "sampler": {"seed": 1, "particles": 300, "until": "converged"},
+        "analysis": {"reference_plans": {"halves": {"file": "halves.csv"}}},
+    }
+    (tmp_path / "grid.yaml").write_text(json.dumps(spec))
+    result = gsmc("sample", tmp_path / "grid.yaml", "-o", folder, "--threads", 1)
+    assert result.exit_code == 0, result.stderr
+    assert "; converged" in result.stderr
