@@ -4,6 +4,7 @@ import multiprocessing
 import os
 import sys
 import time
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 
@@ -139,7 +140,9 @@ class Process:
 
     def send(self, number):
         if self._process.is_alive():
-            os.kill(self._process.pid, number)
+            # The fork server reaps a process before it reports the end, so it may be gone already.
+            with suppress(ProcessLookupError):
+                os.kill(self._process.pid, number)
 
     def status(self):
         self._process.join(PATIENCE)

@@ -137,7 +137,7 @@ def test_kills_at_random_moments_lose_no_finished_run(
         # Each life is allowed a little longer, so that the end is reached on any machine.
         for life in itertools.count():
             process = processes.start(*arguments, chance.choice([1, 2]), "-o", folder)
-            time.sleep(chance.uniform(0, lifetime * (0.8 + life / 20)))
+            time.sleep(allowed := chance.uniform(0, lifetime * (0.8 + life / 20)))
             process.send(signal.SIGKILL)
             status = process.status()
             assert status in (0, -signal.SIGKILL), process.output
@@ -147,6 +147,9 @@ def test_kills_at_random_moments_lose_no_finished_run(
             if status == 0:
                 break
             kills += 1
+        if life == 0:
+            # The whole command ended before its kill, so the machine is faster than it was timed.
+            lifetime = allowed
         assert results(folder) == right
         assert work_left(folder) == []
         if kills >= 25 and resumptions >= 3:
