@@ -101,6 +101,7 @@ class CheckpointedRun:
         self.round, self.number, self.run = round, number, run
         self.checkpoints, self.stop, self.reporter = checkpoints, stop, reporter
         self.saved_steps, self.saved_at = run.taken, time.monotonic()
+        self.first_step = self._stored_steps()
 
     def finish(self) -> None:
         run, checkpoints = self.run, self.checkpoints
@@ -117,6 +118,14 @@ class CheckpointedRun:
         if self.round.keeps_checkpoint:
             self._save(compressed=True)
 
+    def _stored_steps(self) -> int:
+        """The steps of the stored rounds that the run goes on from, which progress leaves out."""
+        if not self.round.builds_on_earlier:
+            return 0
+        rounds = max(self.round.ensemble.round_of(self.number), 0)
+        steps = self.run.total_steps * rounds // self.round.number
+        return steps if steps <= self.run.taken else 0
+
     def _store(self, plans: Iterable[Plans]) -> None:
         """A run that started again keeps the steps of the rounds that it replaces."""
         ensemble, steps = self.round.ensemble, self.run.steps
@@ -129,9 +138,9 @@ class CheckpointedRun:
         self.stop.check()
 
     def _report(self, share: float) -> None:
-        steps, costs = self.run.taken, self.run.step_costs
+        steps, costs = self.run.taken - self.first_step, self.run.step_costs[self.first_step :]
         done = sum(costs[:steps]) + share * sum(costs[steps : steps + 1])
-        self.reporter.advanced(self.number, steps, self.run.total_steps, done / sum(costs))
+        self.reporter.advanced(self.number, self.run.taken, self.run.total_steps, done / sum(costs))
 
     def _advance(self) -> None:
         rows = len(self.run.steps)

@@ -101,6 +101,7 @@ class FinishingRun:
         state, started = self._state, cpu_seconds(self._workers)
         if place == 0 and done > 0:
             state = self._plan_round(state)
+            self._forecast(done, state.task)
         if place < self._splits and state.task.particles:
             self._split(state, done + 1, poll)
             return []
@@ -175,6 +176,13 @@ class FinishingRun:
             state = replace(state, moving=[], trails=[], ancestors=state.ancestors[:0])
         state = replace(state, task=task, ledger=ledger)
         return self._halved(state) if task.halves else state
+
+    def _forecast(self, done: int, task: Task) -> None:
+        """A round that splits nothing gives all its time to the chains."""
+        if not task.particles:
+            steps = slice(done * self._round_steps, (done + 1) * self._round_steps)
+            stretch = sum(self.step_costs[steps]) / _STRETCHES
+            self.step_costs[steps] = [0.0] * self._splits + [stretch] * _STRETCHES
 
     def _halved(self, state: _State) -> _State:
         """A batch's chains were started in random order, so its first half is a fair sample."""
@@ -372,6 +380,7 @@ class FinishingRun:
             moves=MoveCounts(**moves),
             seconds=seconds,
         )
+        self._forecast((self.taken - 1) // self._round_steps, self._state.task)
         saved = {k.removeprefix("batch_"): v for k, v in snapshot.items() if k.startswith("batch_")}
         if saved:
             number = self.taken // self._round_steps + 1

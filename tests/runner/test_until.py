@@ -11,6 +11,7 @@ import pytest
 import gsmc_cli
 from gsmc_cli import open_ensemble
 from gsmc_cli.analysis.assess import assess
+from gsmc_cli.cli.progress import _Lines
 from gsmc_cli.ensemble import run_files
 from tests.ensemble.support import contents
 from tests.runner.support import gsmc, results, write_spec
@@ -89,6 +90,21 @@ def test_the_time_allowed_decides_only_which_round_is_the_last(spec_file, folder
     shutil.rmtree(folder / ".work" / "run-0001")
     gsmc("sample", spec_file, "-o", folder, *GOAL)
     assert results(folder) == unbroken("sample", *GOAL)
+
+
+def test_the_time_left_leaves_out_the_rounds_that_are_stored(
+    spec_file, folder, monkeypatch, first_verdict_fails
+):
+    """The pace of the first run is applied to all, so each must count only what it has to do."""
+    starts, finished = [], _Lines.finished
+
+    def note_start(progress, run):
+        starts.append(progress._inherited[run])
+        finished(progress, run)
+
+    monkeypatch.setattr(_Lines, "finished", note_start)
+    gsmc("sample", spec_file, "-o", folder, "--threads", 1, *GOAL)
+    assert starts == [0, 0, 0, 0]
 
 
 @pytest.mark.system

@@ -67,6 +67,20 @@ def test_a_legislature_gets_a_few_long_chains_of_valid_plans():
     assert steps[-1].log_z == pytest.approx(steps[58].log_z)
 
 
+def test_a_round_without_splits_forecasts_all_its_time_for_the_chains():
+    target = make_target(map=scattered_map(100, 1), districts=12)
+    keys = settings(particles=40, mcmc_accepts="auto")
+    with closing(FinishingRun(target, keys, 1, 1, 2)) as run:
+        second, planned = run.total_steps // 2, sum(run.step_costs)
+        while run.taken <= second:
+            run.advance(no_poll)
+        assert run.taken > second + 1, "the second round has splits"
+        with closing(FinishingRun(target, keys, 1, 1, 2, run.snapshot())) as resumed:
+            for costs in (run.step_costs, resumed.step_costs):
+                assert sum(costs) == pytest.approx(planned)
+                assert sum(costs[second : run.taken]) == pytest.approx(costs[-1])
+
+
 def test_chains_that_cannot_move_leave_the_work_to_the_splits():
     _, steps = draw(ring_case()[0], auto(particles=1000), 1, 1, round=5)
     assert len({step.round for step in steps if step.tries}) >= 3
