@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from gsmc_cli.errors import GsmcError, InputError, StalledError
 
 if TYPE_CHECKING:
-    from gsmc_cli.analysis.data_frames import Diagnostics
+    from gsmc_cli.analysis.output.data_frames import Diagnostics
     from gsmc_cli.api import chain, diagnose, export_plans, import_plans, optimize, sample
     from gsmc_cli.ensemble.files import DamagedFileError, StorageError
     from gsmc_cli.ensemble.folder import Ensemble, open_ensemble
@@ -40,7 +40,7 @@ __all__ = [
 ]
 
 _MODULES = {
-    "analysis.data_frames": ("Diagnostics",),
+    "analysis.output.data_frames": ("Diagnostics",),
     "api": ("chain", "diagnose", "export_plans", "import_plans", "optimize", "sample"),
     "ensemble.files": ("DamagedFileError", "StorageError"),
     "ensemble.folder": ("Ensemble", "open_ensemble"),

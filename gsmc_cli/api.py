@@ -9,9 +9,13 @@ from typing import Any, Literal, TypeAlias, TypedDict, Unpack, overload
 
 import pandas as pd
 
-from gsmc_cli.analysis.data_files import write_demonstration_files
-from gsmc_cli.analysis.data_frames import Diagnostics, as_diagnostics, demonstration_diagnostics
 from gsmc_cli.analysis.demonstration import describe_plans
+from gsmc_cli.analysis.output.data_files import write_demonstration_files
+from gsmc_cli.analysis.output.data_frames import (
+    Diagnostics,
+    as_diagnostics,
+    demonstration_diagnostics,
+)
 from gsmc_cli.ensemble.folder import Ensemble, open_ensemble
 from gsmc_cli.errors import InputError
 from gsmc_cli.export.request import Format, Request, usual_format

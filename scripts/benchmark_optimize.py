@@ -21,12 +21,12 @@ from paper_maps import paper_spec
 
 from gsmc_cli.optimization.guides import with_guides
 from gsmc_cli.optimization.search import Search
-from gsmc_cli.sampler.chains import Chains, Trail, run_chains
+from gsmc_cli.sampler.chains.start import start_state
+from gsmc_cli.sampler.chains.walk import Chains, Trail, run_chains
 from gsmc_cli.sampler.choice import draw
 from gsmc_cli.sampler.kernels import compile_kernels
+from gsmc_cli.sampler.pilot.gait import tuned_chains
 from gsmc_cli.sampler.problem import Problem
-from gsmc_cli.sampler.start import start_state
-from gsmc_cli.sampler.warm_up import tuned_chains
 from gsmc_cli.sampler.workers import Workers, no_poll
 from gsmc_cli.spec.models import Spec
 from gsmc_cli.target.prepare import prepare

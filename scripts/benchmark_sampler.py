@@ -14,6 +14,7 @@ import subprocess
 import sys
 import tempfile
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from statistics import median
 
@@ -24,7 +25,6 @@ from gsmc_cli import open_ensemble
 from gsmc_cli.analysis.diagnose import diagnose
 from gsmc_cli.analysis.results import Estimate
 from gsmc_cli.errors import FAILED_STATUS
-from gsmc_cli.sampler.kernels import compile_kernels
 from gsmc_cli.spec.load import dump_spec
 from gsmc_cli.spec.models import Spec
 
@@ -46,14 +46,25 @@ class Sample:
         return float(np.nanmedian([estimate.ess for estimate in self.estimates]))
 
 
-def sample(spec: Spec, folder: Path, threads: int) -> Sample:
-    """A folder that is finished already is judged again, and its first time is kept."""
+@cache
+def _compile(source: Path | None) -> None:
+    code = "from gsmc_cli.sampler.kernels import compile_kernels; compile_kernels()"
+    subprocess.run([sys.executable, "-c", code], cwd=source, check=True)
+
+
+def sample(spec: Spec, folder: Path, threads: int, source: Path | None = None) -> Sample:
+    """A folder that is finished already is judged again, and its first time is kept.
+
+    `source` is the folder that holds the `gsmc_cli` to be timed.
+    """
     timing = folder.with_suffix(".time")
     if not timing.exists():
+        _compile(source)
         command = [sys.executable, "-m", "gsmc_cli", "sample", "-", "-o", folder]
+        command.append(f"--threads={threads}")
         with folder.with_suffix(".log").open("w") as log:
             process = subprocess.Popen(
-                [*command, f"--threads={threads}"], stdin=subprocess.PIPE, stdout=log, stderr=log
+                command, stdin=subprocess.PIPE, stdout=log, stderr=log, cwd=source
             )
             with process.stdin as stdin:
                 stdin.write(dump_spec(spec).encode())
@@ -110,7 +121,6 @@ def main() -> None:
     parser.add_argument("--keep", type=Path, metavar="DIR", help="keep the ensembles here")
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
     arguments = parser.parse_args()
-    compile_kernels()
     print("| spec | CPU s | by seed | rounds | s a plan, worst | s a plan, median | peak MB |")
     print("|---|---|---|---|---|---|---|", flush=True)
     with tempfile.TemporaryDirectory() as scratch:

@@ -21,13 +21,13 @@ from pathlib import Path
 import numpy as np
 from paper_maps import CONFIGS, paper_spec
 
+from gsmc_cli.sampler.chains.moves import move
+from gsmc_cli.sampler.chains.start import start_state
 from gsmc_cli.sampler.choice import draw
 from gsmc_cli.sampler.kernels import compile_kernels
-from gsmc_cli.sampler.moves import move
+from gsmc_cli.sampler.pilot.gait import tuned_chains
 from gsmc_cli.sampler.problem import Problem
-from gsmc_cli.sampler.smc import SmcRun
-from gsmc_cli.sampler.start import start_state
-from gsmc_cli.sampler.warm_up import tuned_chains
+from gsmc_cli.sampler.smc.batch import SmcRun
 from gsmc_cli.sampler.workers import Workers, no_poll
 from gsmc_cli.spec.load import parse_spec
 from gsmc_cli.spec.models import Spec

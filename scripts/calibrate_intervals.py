@@ -19,16 +19,16 @@ from paper_maps import CONFIGS, paper_spec
 from scipy.special import betaincinv
 
 import gsmc_cli
-from gsmc_cli.analysis.audit import rescore
-from gsmc_cli.analysis.dependence import Lineage
-from gsmc_cli.analysis.estimates import Estimator
-from gsmc_cli.analysis.measured_run import MeasuredRun, measure_run, read_runs
-from gsmc_cli.analysis.mixing import Mixing, Series
-from gsmc_cli.analysis.pooled import pool_runs
+from gsmc_cli.analysis.audit.rules import rescore
+from gsmc_cli.analysis.comparison.estimates import Estimator
+from gsmc_cli.analysis.convergence.dependence import Lineage
+from gsmc_cli.analysis.convergence.mixing import Mixing, Series
+from gsmc_cli.analysis.convergence.verdict import judge
 from gsmc_cli.analysis.results import Audit
-from gsmc_cli.analysis.statistics import Statistics
-from gsmc_cli.analysis.verdict import judge
-from gsmc_cli.analysis.weighted import Distribution
+from gsmc_cli.analysis.runs.measured import MeasuredRun, measure_run, read_runs
+from gsmc_cli.analysis.runs.pooled import pool_runs
+from gsmc_cli.analysis.runs.weighted import Distribution
+from gsmc_cli.analysis.statistics.definitions import Statistics
 from gsmc_cli.ensemble.folder import Ensemble
 from gsmc_cli.exact.plans import enumerate_plans
 from gsmc_cli.spec.load import load_spec

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 import gsmc_cli
-from gsmc_cli.analysis.assess import assess
+from gsmc_cli.analysis.convergence.assess import assess
 from gsmc_cli.ensemble.folder import Ensemble
 from gsmc_cli.exact.measures import cut_edges
 from gsmc_cli.exact.plans import enumerate_plans

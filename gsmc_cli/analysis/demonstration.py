@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from gsmc_cli.analysis.audit import merge_checks
-from gsmc_cli.analysis.audited_run import AuditedRun, audit_run
-from gsmc_cli.analysis.measured_run import Poll, no_poll, read_runs, useful_threads
-from gsmc_cli.analysis.notes import input_notes
-from gsmc_cli.analysis.provenance import describe_search
-from gsmc_cli.analysis.references import MeasuredReference, prepare_statistics
+from gsmc_cli.analysis.audit.rules import merge_checks
+from gsmc_cli.analysis.comparison.references import MeasuredReference, prepare_statistics
+from gsmc_cli.analysis.output.notes import input_notes
+from gsmc_cli.analysis.output.provenance import describe_search
 from gsmc_cli.analysis.results import Audit, Statistic
+from gsmc_cli.analysis.runs.audited import AuditedRun, audit_run
+from gsmc_cli.analysis.runs.measured import Poll, no_poll, read_runs, useful_threads
 from gsmc_cli.arrays import Floats, Ints
 from gsmc_cli.ensemble.folder import Ensemble
 from gsmc_cli.spec.analysis_section import Analysis

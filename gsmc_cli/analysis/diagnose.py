@@ -6,29 +6,29 @@ from pathlib import Path
 
 import numpy as np
 
-from gsmc_cli.analysis import data_files
-from gsmc_cli.analysis.audit import merge_checks
-from gsmc_cli.analysis.audited_run import AuditedRun, audit_run
-from gsmc_cli.analysis.diversity import diversity
-from gsmc_cli.analysis.estimates import Estimator
-from gsmc_cli.analysis.measured_run import Poll, no_poll, read_runs, useful_threads
-from gsmc_cli.analysis.mixing import Mixing
-from gsmc_cli.analysis.notes import method_notes
-from gsmc_cli.analysis.parents import describe_parents
-from gsmc_cli.analysis.pooled import pool_runs
-from gsmc_cli.analysis.profiles import gather_exhibits
-from gsmc_cli.analysis.provenance import describe_import
-from gsmc_cli.analysis.references import prepare_statistics
+from gsmc_cli.analysis.audit.parents import describe_parents
+from gsmc_cli.analysis.audit.rules import merge_checks
+from gsmc_cli.analysis.comparison.estimates import Estimator
+from gsmc_cli.analysis.comparison.profiles import gather_exhibits
+from gsmc_cli.analysis.comparison.references import prepare_statistics
+from gsmc_cli.analysis.comparison.sensitivity import Gradient, rho_gradient, strength_gradient
+from gsmc_cli.analysis.convergence.diversity import diversity
+from gsmc_cli.analysis.convergence.mixing import Mixing
+from gsmc_cli.analysis.convergence.verdict import judge
+from gsmc_cli.analysis.output import data_files
+from gsmc_cli.analysis.output.notes import method_notes
+from gsmc_cli.analysis.output.provenance import describe_import
 from gsmc_cli.analysis.results import (
     Audit,
     Diagnosis,
     RunSummary,
 )
-from gsmc_cli.analysis.sensitivity import Gradient, rho_gradient, strength_gradient
-from gsmc_cli.analysis.statistics import CUT_EDGES
-from gsmc_cli.analysis.steps import pooled_log_z, summarise_steps
-from gsmc_cli.analysis.verdict import judge
-from gsmc_cli.analysis.weighted import Runs
+from gsmc_cli.analysis.runs.audited import AuditedRun, audit_run
+from gsmc_cli.analysis.runs.measured import Poll, no_poll, read_runs, useful_threads
+from gsmc_cli.analysis.runs.pooled import pool_runs
+from gsmc_cli.analysis.runs.steps import pooled_log_z, summarise_steps
+from gsmc_cli.analysis.runs.weighted import Runs
+from gsmc_cli.analysis.statistics.definitions import CUT_EDGES
 from gsmc_cli.ensemble.folder import Ensemble
 from gsmc_cli.spec.analysis_section import Analysis
 from gsmc_cli.spec.load import dump_spec

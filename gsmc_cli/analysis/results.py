@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from gsmc_cli.analysis.exhibits import Exhibits
+from gsmc_cli.analysis.comparison.exhibits import Exhibits
 from gsmc_cli.arrays import Floats, Ints
 from gsmc_cli.ensemble.manifest import Kind
 

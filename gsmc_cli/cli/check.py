@@ -82,7 +82,7 @@ def check(
                 )
                 result["plot"] = str(plot)
         if pilot and checked.target and not findings.errors:
-            from gsmc_cli.runner.pilot import predict_time
+            from gsmc_cli.runner.forecast import predict_time
 
             try:
                 with findings.catching():
@@ -103,7 +103,7 @@ def check(
 def _check_by_computing(spec: "Spec", target: "Target", findings: Findings) -> None:
     """The checks that load compiled code, which most specs do not need."""
     if spec.analysis.keep:
-        from gsmc_cli.analysis.keep import check_conditions
+        from gsmc_cli.analysis.runs.keep import check_conditions
 
         with findings.catching():
             check_conditions(spec, target)
@@ -113,7 +113,7 @@ def _check_by_computing(spec: "Spec", target: "Target", findings: Findings) -> N
         with findings.catching():
             open_parent(spec, target.map, spec.sampler.runs)
     elif spec.chain.start is not None:
-        from gsmc_cli.sampler.start import check_start
+        from gsmc_cli.sampler.chains.start import check_start
 
         with findings.catching():
             check_start(spec, target)

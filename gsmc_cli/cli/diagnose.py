@@ -55,8 +55,8 @@ def diagnose(
 
     The exit status is 4 if an ensemble has not converged, or fails its audit.
     """
-    from gsmc_cli.analysis.data_files import summary
     from gsmc_cli.analysis.discovery import find_ensembles, report_folders
+    from gsmc_cli.analysis.output.data_files import summary
     from gsmc_cli.spec.load import load_spec
 
     paths = find_ensembles(piped_folders() if path == "-" else [path])
@@ -88,9 +88,9 @@ def _diagnose(
     path: Path, folder: Path, edited: "Spec | None", overrides: list[str], threads: int | None
 ) -> "Diagnosis | Demonstration":
     from gsmc_cli.analysis.changed_analysis import retitled, revise_analysis, unheeded_changes
-    from gsmc_cli.analysis.data_files import write_demonstration_files
     from gsmc_cli.analysis.demonstration import describe_plans
     from gsmc_cli.analysis.diagnose import diagnose
+    from gsmc_cli.analysis.output.data_files import write_demonstration_files
     from gsmc_cli.ensemble.folder import open_ensemble
     from gsmc_cli.report.page import write_demonstration, write_report
 

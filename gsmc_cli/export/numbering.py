@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gsmc_cli.analysis.district_matching import Matcher
+from gsmc_cli.analysis.statistics.district_matching import Matcher
 from gsmc_cli.arrays import Floats, Ints
 from gsmc_cli.export.selection import ChosenPlan
 

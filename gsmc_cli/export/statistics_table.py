@@ -10,11 +10,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from gsmc_cli.analysis import keep
-from gsmc_cli.analysis.measured_run import sound_plans
-from gsmc_cli.analysis.ranked_deviation import RankMeans
-from gsmc_cli.analysis.references import MeasuredReference, prepare_statistics
-from gsmc_cli.analysis.statistics import Values
+from gsmc_cli.analysis.comparison.references import MeasuredReference, prepare_statistics
+from gsmc_cli.analysis.runs import keep
+from gsmc_cli.analysis.runs.measured import sound_plans
+from gsmc_cli.analysis.statistics.definitions import Values
+from gsmc_cli.analysis.statistics.ranked_deviation import RankMeans
 from gsmc_cli.arrays import Ints
 from gsmc_cli.ensemble.files import DamagedFileError
 from gsmc_cli.ensemble.folder import Ensemble

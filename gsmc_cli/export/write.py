@@ -72,7 +72,7 @@ def numbering_for(ensemble: Ensemble, request: Request, findings: Findings) -> "
     if name is None:
         return None
 
-    from gsmc_cli.analysis.district_matching import MOST_DISTRICTS_RATIO
+    from gsmc_cli.analysis.statistics.district_matching import MOST_DISTRICTS_RATIO
     from gsmc_cli.export.numbering import Numbering
 
     codes, labels = _reference(ensemble, name, findings)

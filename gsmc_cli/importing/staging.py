@@ -13,7 +13,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from gsmc_cli.analysis.audit import rescore
+from gsmc_cli.analysis.audit.rules import rescore
 from gsmc_cli.arrays import Floats, Ints
 from gsmc_cli.ensemble.records import Plans
 from gsmc_cli.errors import InputError

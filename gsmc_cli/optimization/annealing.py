@@ -19,10 +19,10 @@ from gsmc_cli.arrays import Floats, Ints
 from gsmc_cli.core.plan import Particles
 from gsmc_cli.optimization.best import BestPlans
 from gsmc_cli.optimization.guides import NearMisses
-from gsmc_cli.sampler.chains import Chains
-from gsmc_cli.sampler.moves import MoveCounts, new_moves, run_moves
+from gsmc_cli.sampler.chains.moves import MoveCounts, new_moves, run_moves
+from gsmc_cli.sampler.chains.walk import Chains
+from gsmc_cli.sampler.pilot.gait import tuned_chains
 from gsmc_cli.sampler.run import Poll, Snapshot
-from gsmc_cli.sampler.warm_up import tuned_chains
 from gsmc_cli.sampler.weights import normalised, systematic_counts
 from gsmc_cli.sampler.workers import Workers
 

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from gsmc_cli.arrays import Floats, Ints
 from gsmc_cli.core.plan import Particles, get_labels
-from gsmc_cli.sampler.generation import particle_arrays, restore_particles
 from gsmc_cli.sampler.problem import Problem
 from gsmc_cli.sampler.run import Snapshot
+from gsmc_cli.sampler.smc.generation import particle_arrays, restore_particles
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,12 +19,12 @@ from gsmc_cli.errors import StalledError
 from gsmc_cli.optimization.annealing import STAGES, Annealer, Annealing
 from gsmc_cli.optimization.best import best_combinations
 from gsmc_cli.optimization.guides import with_guides
-from gsmc_cli.sampler.moves import MoveCounts
+from gsmc_cli.sampler.chains.moves import MoveCounts
 from gsmc_cli.sampler.output import chain_row, pack_steps, unpack_steps, whole_plans
 from gsmc_cli.sampler.problem import Problem, problems
 from gsmc_cli.sampler.run import Poll, Snapshot
 from gsmc_cli.sampler.seeds import Purpose, random_stream
-from gsmc_cli.sampler.smc import SmcRun
+from gsmc_cli.sampler.smc.batch import SmcRun
 from gsmc_cli.sampler.workers import Workers, cpu_seconds, no_poll
 from gsmc_cli.spec.settings import SamplerSettings, round_size
 from gsmc_cli.target.model import Target

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from gsmc_cli.analysis.results import DistrictStatistic, PlanStatistic
-from gsmc_cli.analysis.swing import seat_thresholds
+from gsmc_cli.analysis.statistics.swing import seat_thresholds
 from gsmc_cli.arrays import Floats
 from gsmc_cli.report import distributions, style
 from gsmc_cli.report.drawing import INK, Drawing

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gsmc_cli.analysis.intervals import mean_interval
+from gsmc_cli.analysis.comparison.intervals import mean_interval
 from gsmc_cli.analysis.results import (
     Comparison,
     Diagnosis,

@@ -55,11 +55,11 @@ def check_spec(spec: Spec, job: Job, reporter: Reporter, *, particles_here: bool
             raise InputError(NEEDS_SAMPLE)
         parent = open_parent(spec, target.map, spec.sampler.runs)
     if spec.analysis.keep:
-        from gsmc_cli.analysis.keep import check_conditions
+        from gsmc_cli.analysis.runs.keep import check_conditions
 
         check_conditions(spec, target)
     if job.kind == "chain" and spec.chain.start is not None:
-        from gsmc_cli.sampler.start import check_start
+        from gsmc_cli.sampler.chains.start import check_start
 
         check_start(spec, target)
     for warning in findings.warnings:

@@ -67,7 +67,7 @@ def sample_ensemble(spec: Spec, job: Job, stop: Stop, reporter: Reporter) -> Out
 
 
 def judge(ensemble: Ensemble, threads: int) -> Verdict:
-    from gsmc_cli.analysis.assess import assess
+    from gsmc_cli.analysis.convergence.assess import assess
 
     return assess(ensemble, threads=threads)
 

@@ -11,8 +11,8 @@ from gsmc_cli.ensemble.manifest import Kind
 from gsmc_cli.ensemble.records import Step
 from gsmc_cli.runner.job import Reporter
 from gsmc_cli.runner.nesting import parent_limit
-from gsmc_cli.sampler.budget import FIRST_JUDGED, first_round
 from gsmc_cli.sampler.picks import first_nested_round
+from gsmc_cli.sampler.smc.budget import FIRST_JUDGED, first_round
 from gsmc_cli.spec.models import Spec
 from gsmc_cli.spec.settings import ROUND_GROWTH, Until, round_size
 from gsmc_cli.target.memory import memory_fault

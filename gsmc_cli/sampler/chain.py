@@ -12,8 +12,9 @@ from gsmc_cli.arrays import Ints
 from gsmc_cli.core.plan import Particles
 from gsmc_cli.ensemble.records import Plans, Step
 from gsmc_cli.errors import InputError
-from gsmc_cli.sampler.chains import Chains, Trail, run_chains
-from gsmc_cli.sampler.moves import MoveCounts
+from gsmc_cli.sampler.chains.moves import MoveCounts
+from gsmc_cli.sampler.chains.start import read_start, start_state
+from gsmc_cli.sampler.chains.walk import Chains, Trail, run_chains
 from gsmc_cli.sampler.output import (
     BATCH_LABELS,
     chain_row,
@@ -22,13 +23,12 @@ from gsmc_cli.sampler.output import (
     unpack_steps,
     whole_plans,
 )
+from gsmc_cli.sampler.pilot.gait import tuned_chains
 from gsmc_cli.sampler.problem import problems
 from gsmc_cli.sampler.rounds import KEPT_SHARE
 from gsmc_cli.sampler.run import Poll, Snapshot, portion
 from gsmc_cli.sampler.seeds import Purpose, random_key, random_stream
-from gsmc_cli.sampler.smc import SmcRun
-from gsmc_cli.sampler.start import read_start, start_state
-from gsmc_cli.sampler.warm_up import tuned_chains
+from gsmc_cli.sampler.smc.batch import SmcRun
 from gsmc_cli.sampler.workers import Workers, cpu_seconds, no_poll
 from gsmc_cli.spec.settings import ChainSettings, SamplerSettings, round_size
 from gsmc_cli.target.allotments import allotments

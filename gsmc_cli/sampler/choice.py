@@ -4,15 +4,15 @@ from contextlib import closing
 
 from gsmc_cli.ensemble.manifest import Kind
 from gsmc_cli.ensemble.records import Plans, Step
-from gsmc_cli.sampler.budget import first_round
 from gsmc_cli.sampler.chain import ChainRun
 from gsmc_cli.sampler.finishing import FinishingRun
-from gsmc_cli.sampler.nested import NestedRun
+from gsmc_cli.sampler.nesting.parents import NestedRun
 from gsmc_cli.sampler.output import join_plans
 from gsmc_cli.sampler.picks import first_nested_round
 from gsmc_cli.sampler.problem import problems
 from gsmc_cli.sampler.run import Poll, Run, Snapshot
-from gsmc_cli.sampler.smc import SmcRun
+from gsmc_cli.sampler.smc.batch import SmcRun
+from gsmc_cli.sampler.smc.budget import first_round
 from gsmc_cli.sampler.workers import no_poll
 from gsmc_cli.spec.settings import ChainSettings, SamplerSettings, round_size
 from gsmc_cli.target.model import Target

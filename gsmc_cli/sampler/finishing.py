@@ -19,18 +19,18 @@ from gsmc_cli.arrays import Floats, Ints
 from gsmc_cli.core.plan import Particles
 from gsmc_cli.ensemble.records import Plans, Step
 from gsmc_cli.errors import StalledError
-from gsmc_cli.sampler.budget import first_batch
-from gsmc_cli.sampler.chains import Chains, Trail, run_chains
-from gsmc_cli.sampler.generation import particle_arrays, restore_particles
-from gsmc_cli.sampler.moves import MoveCounts
+from gsmc_cli.sampler.chains.moves import MoveCounts
+from gsmc_cli.sampler.chains.walk import Chains, Trail, run_chains
 from gsmc_cli.sampler.output import chain_row, pack_steps, unpack_steps, whole_plans
-from gsmc_cli.sampler.probes import chain_worth
+from gsmc_cli.sampler.pilot.gait import tuned_chains
+from gsmc_cli.sampler.pilot.probes import chain_worth
 from gsmc_cli.sampler.problem import problems
 from gsmc_cli.sampler.rounds import Batch, Ledger, Task, Timeline, first_chains, next_task
 from gsmc_cli.sampler.run import Poll, Snapshot, portion
 from gsmc_cli.sampler.seeds import Purpose, random_stream
-from gsmc_cli.sampler.smc import SmcRun, split_costs
-from gsmc_cli.sampler.warm_up import tuned_chains
+from gsmc_cli.sampler.smc.batch import SmcRun, split_costs
+from gsmc_cli.sampler.smc.budget import first_batch
+from gsmc_cli.sampler.smc.generation import particle_arrays, restore_particles
 from gsmc_cli.sampler.weights import log_sum
 from gsmc_cli.sampler.workers import Workers, cpu_seconds
 from gsmc_cli.spec.settings import ROUND_GROWTH, SamplerSettings

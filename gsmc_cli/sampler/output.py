@@ -10,7 +10,7 @@ import numpy as np
 from gsmc_cli.arrays import Floats, Ints
 from gsmc_cli.core.plan import Particles
 from gsmc_cli.ensemble.records import Plans, Step
-from gsmc_cli.sampler.moves import MoveCounts
+from gsmc_cli.sampler.chains.moves import MoveCounts
 from gsmc_cli.sampler.workers import Workers, no_poll
 from gsmc_cli.target.model import Target
 

@@ -12,7 +12,7 @@ from gsmc_cli.core.plan import Particles, copy_rows, get_labels, new_particles
 from gsmc_cli.core.rules import FOREST, GRAPH, LINKING_EDGE, Rules
 from gsmc_cli.core.workspace import Workspace, new_workspace
 from gsmc_cli.errors import InputError
-from gsmc_cli.sampler.term_tables import Placement, build_terms, custom_functions
+from gsmc_cli.sampler.terms.tables import Placement, build_terms, custom_functions
 from gsmc_cli.spec.settings import SamplerSettings
 from gsmc_cli.target.model import Part, Target
 from gsmc_cli.target.nesting import NEEDS_SAMPLE

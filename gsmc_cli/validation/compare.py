@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import softmax
 
-from gsmc_cli.analysis.steps import pooled_log_z
+from gsmc_cli.analysis.runs.steps import pooled_log_z
 from gsmc_cli.arrays import Bools, Floats, Ints
 from gsmc_cli.ensemble.records import Plans
 from gsmc_cli.exact.counting import ExactCounts, tally

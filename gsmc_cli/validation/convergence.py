@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gsmc_cli.analysis.rhat import rhat
+from gsmc_cli.analysis.convergence.rhat import rhat
 from gsmc_cli.arrays import Floats
 from gsmc_cli.validation.trials import CaseResult, draw_runs
 

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
-from gsmc_cli.analysis import audit
-from gsmc_cli.analysis.parents import parent_rules
-from gsmc_cli.analysis.steps import pooled_log_z
-from gsmc_cli.analysis.weighted import standard_error
+from gsmc_cli.analysis.audit import rules as audit
+from gsmc_cli.analysis.audit.parents import parent_rules
+from gsmc_cli.analysis.runs.steps import pooled_log_z
+from gsmc_cli.analysis.runs.weighted import standard_error
 from gsmc_cli.arrays import Floats, Ints
 from gsmc_cli.ensemble.records import Plans
 from gsmc_cli.exact.counting import ExactCounts, count_plans

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from gsmc_cli.analysis.diagnose import diagnose
-from gsmc_cli.analysis.measured_run import AuditError
+from gsmc_cli.analysis.runs.measured import AuditError
 from gsmc_cli.ensemble import run_files
 
 GOOD = [1, 1, 2, 2, 1, 1, 2, 2, 3, 3, 3, 3]

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gsmc_cli.analysis import sensitivity
+from gsmc_cli.analysis.comparison import sensitivity
 from gsmc_cli.analysis.diagnose import diagnose
 from gsmc_cli.errors import InputError
 from gsmc_cli.exact.measures import cut_edges

@@ -7,9 +7,9 @@ import pytest
 from scipy.signal import lfilter
 from scipy.stats import binomtest
 
-from gsmc_cli.analysis.dependence import UNKNOWN, Dependence, Lineage, Precision
-from gsmc_cli.analysis.intervals import mean_interval, share_interval
-from gsmc_cli.analysis.weighted import Runs
+from gsmc_cli.analysis.comparison.intervals import mean_interval, share_interval
+from gsmc_cli.analysis.convergence.dependence import UNKNOWN, Dependence, Lineage, Precision
+from gsmc_cli.analysis.runs.weighted import Runs
 
 RUNS, PLANS, TRIALS = 4, 1000, 300
 ROWS = np.arange(PLANS)

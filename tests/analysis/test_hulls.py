@@ -8,7 +8,7 @@ import pyproj
 import pytest
 import shapely
 
-from gsmc_cli.analysis.hulls import unit_hulls
+from gsmc_cli.analysis.statistics.hulls import unit_hulls
 from gsmc_cli.maps.model import Map
 
 

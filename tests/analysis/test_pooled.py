@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gsmc_cli.analysis.assess import assess
+from gsmc_cli.analysis.convergence.assess import assess
 from gsmc_cli.analysis.diagnose import diagnose
-from gsmc_cli.analysis.keep import check_conditions
+from gsmc_cli.analysis.runs.keep import check_conditions
 from gsmc_cli.ensemble import run_files
 from gsmc_cli.errors import InputError
 from gsmc_cli.exact.measures import cut_edges

@@ -3,7 +3,7 @@ import warnings
 import numpy as np
 import pytest
 
-from gsmc_cli.analysis.rhat import rhat
+from gsmc_cli.analysis.convergence.rhat import rhat
 
 
 @pytest.fixture(scope="module")

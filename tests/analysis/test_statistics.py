@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gsmc_cli.analysis import elections
+from gsmc_cli.analysis.comparison.references import prepare_statistics
 from gsmc_cli.analysis.diagnose import diagnose
-from gsmc_cli.analysis.references import prepare_statistics
 from gsmc_cli.analysis.results import Reference
-from gsmc_cli.analysis.statistics import Statistics
+from gsmc_cli.analysis.statistics import elections
+from gsmc_cli.analysis.statistics.definitions import Statistics
 from gsmc_cli.errors import InputError
 from gsmc_cli.findings import Findings
 from gsmc_cli.maps.grids import grid_map

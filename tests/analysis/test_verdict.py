@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import gsmc_cli
-from gsmc_cli.analysis.assess import assess
+from gsmc_cli.analysis.convergence.assess import assess
+from gsmc_cli.analysis.convergence.diversity import variation_of_information
 from gsmc_cli.analysis.diagnose import diagnose
-from gsmc_cli.analysis.diversity import variation_of_information
-from gsmc_cli.analysis.steps import pooled_log_z
+from gsmc_cli.analysis.runs.steps import pooled_log_z
 from gsmc_cli.ensemble.records import Step
 from gsmc_cli.errors import InputError
 from gsmc_cli.exact.measures import cut_edges

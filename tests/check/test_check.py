@@ -6,7 +6,7 @@ from typer.testing import CliRunner
 
 from gsmc_cli.cli.app import app
 from gsmc_cli.report.graph_plot import draw_graph
-from gsmc_cli.runner.pilot import extrapolate
+from gsmc_cli.runner.forecast import extrapolate
 from gsmc_cli.spec.load import load_spec
 from gsmc_cli.target.prepare import check_inputs
 

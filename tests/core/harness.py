@@ -6,9 +6,9 @@ import numba
 import numpy as np
 
 from gsmc_cli.core.plan import load_plan
-from gsmc_cli.sampler.generation import first_generation
 from gsmc_cli.sampler.problem import Problem
-from gsmc_cli.sampler.smc import _tuned_step
+from gsmc_cli.sampler.smc.batch import _tuned_step
+from gsmc_cli.sampler.smc.generation import first_generation
 from gsmc_cli.sampler.workers import Workers, no_poll
 from tests.sampler.small import make_target, scattered_map, settings
 

@@ -11,7 +11,7 @@ from gsmc_cli.exact.scores import penalty, score_plans
 from gsmc_cli.optimization import annealing, guides
 from gsmc_cli.optimization.best import best_combinations
 from gsmc_cli.optimization.search import Search
-from gsmc_cli.sampler.smc import SmcRun
+from gsmc_cli.sampler.smc.batch import SmcRun
 from gsmc_cli.sampler.workers import no_poll
 from gsmc_cli.spec.load import parse_spec
 from gsmc_cli.target.prepare import prepare

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gsmc_cli.analysis.diagnose import diagnose
-from gsmc_cli.analysis.swing import seat_thresholds
+from gsmc_cli.analysis.statistics.swing import seat_thresholds
 from gsmc_cli.spec.analysis_section import Analysis
 from tests.report.ensembles import diagnosed
 

@@ -13,7 +13,7 @@ from rich.console import Console
 from gsmc_cli import StalledError, open_ensemble
 from gsmc_cli.cli import console
 from gsmc_cli.sampler.chain import ChainRun
-from gsmc_cli.sampler.smc import SmcRun
+from gsmc_cli.sampler.smc.batch import SmcRun
 from tests.ensemble.support import contents
 from tests.runner.support import (
     PATIENCE,

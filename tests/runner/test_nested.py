@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from gsmc_cli import open_ensemble
-from gsmc_cli.analysis.assess import assess
+from gsmc_cli.analysis.convergence.assess import assess
 from gsmc_cli.analysis.diagnose import diagnose
 from gsmc_cli.ensemble.parents import parent_plans
 from gsmc_cli.sampler.output import join_plans

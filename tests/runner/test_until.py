@@ -10,7 +10,7 @@ import pytest
 
 import gsmc_cli
 from gsmc_cli import open_ensemble
-from gsmc_cli.analysis.assess import assess
+from gsmc_cli.analysis.convergence.assess import assess
 from gsmc_cli.cli.progress import _Lines
 from gsmc_cli.ensemble import run_files
 from tests.ensemble.support import contents

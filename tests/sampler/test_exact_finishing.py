@@ -11,8 +11,9 @@ import pytest
 from gsmc_cli.core.plan import set_labels
 from gsmc_cli.exact.plans import enumerate_plans
 from gsmc_cli.maps.model import Map
-from gsmc_cli.sampler import finishing, moves
-from gsmc_cli.sampler.chains import Chains, Gait, Trail, run_chains
+from gsmc_cli.sampler import finishing
+from gsmc_cli.sampler.chains import moves
+from gsmc_cli.sampler.chains.walk import Chains, Gait, Trail, run_chains
 from gsmc_cli.sampler.choice import draw
 from gsmc_cli.sampler.output import join_plans, whole_plans
 from gsmc_cli.sampler.problem import Problem
@@ -206,7 +207,7 @@ def test_every_kind_of_round_in_turn(monkeypatch):
 
 def test_starts_that_ignore_their_weights_fail(monkeypatch):
     monkeypatch.setattr(
-        "gsmc_cli.sampler.smc.normalised", lambda logs: np.exp(0 * logs) / len(logs)
+        "gsmc_cli.sampler.smc.batch.normalised", lambda logs: np.exp(0 * logs) / len(logs)
     )
     assert not finished(*ring_case(), 2)[0].passed
 

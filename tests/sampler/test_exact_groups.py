@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gsmc_cli.analysis import audit
+from gsmc_cli.analysis.audit import rules as audit
 from gsmc_cli.errors import InputError
 from gsmc_cli.exact.counting import count_plans, tally
 from gsmc_cli.exact.plans import enumerate_plans

@@ -9,7 +9,7 @@ import pytest
 from gsmc_cli.core.plan import set_labels
 from gsmc_cli.exact.plans import enumerate_plans
 from gsmc_cli.sampler.chain import ChainRun
-from gsmc_cli.sampler.moves import move
+from gsmc_cli.sampler.chains.moves import move
 from gsmc_cli.sampler.output import join_plans, whole_plans
 from gsmc_cli.sampler.problem import Problem, search_chances
 from gsmc_cli.sampler.workers import Workers, no_poll

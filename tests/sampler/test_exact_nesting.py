@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 import pytest
 
-from gsmc_cli.analysis import audit
-from gsmc_cli.analysis.parents import parent_rules
+from gsmc_cli.analysis.audit import rules as audit
+from gsmc_cli.analysis.audit.parents import parent_rules
 from gsmc_cli.ensemble.records import Plans
 from gsmc_cli.errors import InputError, StalledError
 from gsmc_cli.exact.counting import count_plans, tally
@@ -16,7 +16,7 @@ from gsmc_cli.exact.partitions import find_partitions
 from gsmc_cli.exact.plans import ExactPlans, enumerate_plans
 from gsmc_cli.maps.pieces import connected_pieces
 from gsmc_cli.sampler.choice import draw
-from gsmc_cli.sampler.subdivision import Starts, Subdivision, in_independent_parts
+from gsmc_cli.sampler.nesting.subdivision import Starts, Subdivision, in_independent_parts
 from gsmc_cli.sampler.workers import no_poll
 from gsmc_cli.target.allotments import allotments
 from gsmc_cli.target.bottlenecks import check_bottlenecks
@@ -202,7 +202,7 @@ def test_the_starts_are_exact_before_any_chain_moves(name, monkeypatch):
     assert len(in_independent_parts(target).parts) == (2 if name == "local_terms" else 1)
     assert passes()
     if name == "tied_terms":
-        monkeypatch.setattr("gsmc_cli.sampler.subdivision._is_local", lambda term: True)
+        monkeypatch.setattr("gsmc_cli.sampler.nesting.subdivision._is_local", lambda term: True)
         assert not passes()
 
 
@@ -257,7 +257,9 @@ def test_the_weight_of_parents_that_cannot_be_divided_is_reported(monkeypatch):
     target, parents, _ = in_ensemble("plain")
     # These four units have the people for two districts, but no balanced cut. Only a search can
     # tell, once the proof by their bottleneck is put aside.
-    monkeypatch.setattr("gsmc_cli.sampler.subdivision.check_bottlenecks", lambda target: None)
+    monkeypatch.setattr(
+        "gsmc_cli.sampler.nesting.subdivision.check_bottlenecks", lambda target: None
+    )
     stalls = 1 + np.isin(np.arange(18), [4, 5, 10, 11])
     too_small = np.array([1] + [2] * 17)
     parents = replace(

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 from gsmc_cli.core.weights import TRUE
-from gsmc_cli.sampler import problem, step
+from gsmc_cli.sampler import problem
 from gsmc_cli.sampler.choice import draw
-from gsmc_cli.sampler.search import Allotment, find_splits
+from gsmc_cli.sampler.smc import step
+from gsmc_cli.sampler.smc.tries import Allotment, find_splits
 from gsmc_cli.sampler.workers import no_poll
 from tests.core.harness import grown, scattered_problem
 from tests.sampler.small import (

@@ -14,9 +14,9 @@ from gsmc_cli.errors import StalledError
 from gsmc_cli.sampler.choice import draw
 from gsmc_cli.sampler.finishing import FinishingRun
 from gsmc_cli.sampler.output import join_plans
+from gsmc_cli.sampler.pilot.gait import even_ladder
 from gsmc_cli.sampler.rounds import Batch, ChainWorth, Ledger, Timeline, next_task
-from gsmc_cli.sampler.smc import SmcRun
-from gsmc_cli.sampler.warm_up import even_ladder
+from gsmc_cli.sampler.smc.batch import SmcRun
 from gsmc_cli.sampler.workers import no_poll
 from gsmc_cli.spec.settings import ROUND_GROWTH
 from tests.sampler.small import case, make_target, scattered_map, settings

@@ -18,7 +18,7 @@ from gsmc_cli.maps.model import Map
 from gsmc_cli.sampler.chain import ChainRun
 from gsmc_cli.sampler.choice import draw
 from gsmc_cli.sampler.output import join_plans
-from gsmc_cli.sampler.smc import SmcRun
+from gsmc_cli.sampler.smc.batch import SmcRun
 from gsmc_cli.sampler.workers import no_poll
 from gsmc_cli.spec.settings import ChainSettings
 from tests.sampler.small import (

@@ -8,7 +8,7 @@ import pytest
 from gsmc_cli.memory_limits import allowed_memory, cgroup_limits
 from gsmc_cli.sampler.finishing import FinishingRun
 from gsmc_cli.sampler.kernels import compile_kernels
-from gsmc_cli.sampler.smc import SmcRun
+from gsmc_cli.sampler.smc.batch import SmcRun
 from gsmc_cli.target.memory import estimate_memory
 
 GRID = {"file": None, "edges": None, "id": None, "grid": [20, 30]}

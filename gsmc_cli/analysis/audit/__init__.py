@@ -1,0 +1,1 @@
+"""Rechecking stored plans against the target."""

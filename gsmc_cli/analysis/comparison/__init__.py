@@ -1,0 +1,1 @@
+"""Estimates with their intervals, and where reference plans fall among them."""

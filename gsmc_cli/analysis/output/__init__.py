@@ -1,0 +1,1 @@
+"""A diagnosis as data files, data frames and notes."""

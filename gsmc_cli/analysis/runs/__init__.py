@@ -1,0 +1,1 @@
+"""Reading and measuring the runs of an ensemble, and pooling them."""

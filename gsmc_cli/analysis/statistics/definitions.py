@@ -1,0 +1,351 @@
+"""The statistics of plans and of their districts, each defined beside its formula."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gsmc_cli.analysis.results import Reference, Scale, Statistic, Topic
+from gsmc_cli.analysis.statistics import elections
+from gsmc_cli.analysis.statistics.district_matching import MOST_DISTRICTS_RATIO, Matcher
+from gsmc_cli.analysis.statistics.hulls import unit_hulls
+from gsmc_cli.arrays import Floats, Ints
+from gsmc_cli.errors import InputError
+from gsmc_cli.exact import measures
+from gsmc_cli.exact.scores import ratio
+from gsmc_cli.findings import Findings
+from gsmc_cli.maps.columns import find_column
+from gsmc_cli.spec.analysis_section import AVERAGE, Analysis
+from gsmc_cli.spec.base import Columns
+from gsmc_cli.spec.terms import SHARE_SLACK, PolsbyPopper, TotalSplits
+from gsmc_cli.target.analysis_columns import read_analysis_columns
+from gsmc_cli.target.model import Target
+from gsmc_cli.target.terms import check_term
+
+# A statistic of plans has shape (plans,), and one of districts (plans, districts).
+Values = dict[Statistic, Floats]
+_Found = Iterator[tuple[Statistic, Floats | Ints]]
+
+
+def rounded(values: Floats | Ints) -> Floats:
+    """To 12 decimals, so that the order in which districts are summed cannot break a tie."""
+    # Adding zero turns −0.0 into 0.0.
+    return np.asarray(values.astype(np.float64).round(12) + 0.0)
+
+
+def _always(name: str, title: str, topic: Topic, scale: Scale, definition: str) -> Statistic:
+    """A statistic that needs nothing from the `analysis` section."""
+    return Statistic(name, title, topic, scale, definition, measure=name)
+
+
+DEVIATION = _always(
+    "population_deviation",
+    "Population deviation",
+    "population",
+    "share",
+    "A district's population per seat over the ideal, less 1. Positive is too many people.",
+)
+MAX_DEVIATION = _always(
+    "max_population_deviation",
+    "Largest population deviation",
+    "population",
+    "share",
+    "The furthest that any district's population per seat lies from the ideal, either way.",
+)
+CUT_EDGES = _always(
+    "cut_edges",
+    "Cut edges",
+    "compactness",
+    "count",
+    "Pairs of neighbouring units in different districts. Fewer is more compact.",
+)
+EDGES_KEPT = _always(
+    "edges_kept",
+    "Fraction of edges kept",
+    "compactness",
+    "share",
+    "The share of pairs of neighbouring units that are in one district. Higher is more compact.",
+)
+POLSBY_POPPER = _always(
+    "polsby_popper",
+    "Polsby-Popper compactness",
+    "compactness",
+    "number",
+    "4π times a district's area over its perimeter squared. Higher is more compact; a circle is 1.",
+)
+MEAN_POLSBY_POPPER = _always(
+    "mean_polsby_popper",
+    "Mean Polsby-Popper compactness",
+    "compactness",
+    "number",
+    "The mean over districts of 4π area / perimeter². Higher is more compact; a circle is 1.",
+)
+REOCK = _always(
+    "reock",
+    "Reock compactness",
+    "compactness",
+    "number",
+    "A district's area over that of the least circle around it. Higher is more compact; a circle "
+    "is 1.",
+)
+MEAN_REOCK = _always(
+    "mean_reock",
+    "Mean Reock compactness",
+    "compactness",
+    "number",
+    "The mean over districts of their area over that of the least circle around them. Higher is "
+    "more compact; a circle is 1.",
+)
+BOUNDING_BOX_REOCK = _always(
+    "bounding_box_reock",
+    "Bounding-box Reock compactness",
+    "compactness",
+    "number",
+    "A district's area over that of the least upright rectangle around it. Higher is more compact; "
+    "such a rectangle is 1.",
+)
+CONVEX_HULL = _always(
+    "convex_hull",
+    "Convex hull compactness",
+    "compactness",
+    "number",
+    "A district's area over that of its convex hull, the shape of a rubber band around it. Higher "
+    "is more compact; a shape without dents is 1.",
+)
+MEAN_CONVEX_HULL = _always(
+    "mean_convex_hull",
+    "Mean convex hull compactness",
+    "compactness",
+    "number",
+    "The mean over districts of their area over that of their convex hull. Higher is more compact; "
+    "a shape without dents is 1.",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class _Batch:
+    assignment: Ints
+    seats: Ints
+    scores: Mapping[str, Floats]
+    # Of each district: its scaled population, and its total of each column.
+    population: Floats
+    totals: Mapping[Columns, Floats]
+
+
+class Statistics:
+    """The statistics that an `analysis` section asks for, and that the map has the data for."""
+
+    def __init__(
+        self, target: Target, analysis: Analysis, references: Sequence[Reference] = ()
+    ) -> None:
+        """Raises an InputError that names every column which is missing or unfit."""
+        self.target, self.analysis = target, analysis
+        self.multi_member = target.seats != target.districts
+        self.notes: list[str] = []
+        findings = Findings()
+        levels = [column for part in target.parts for column in part.hierarchy_columns]
+        columns = read_analysis_columns(analysis, target.map, levels, findings, target.groups)
+        findings.raise_errors()
+        self._numbers, self._labels = columns.numbers, columns.labels
+        self._has_perimeters = self._read_perimeters()
+        self._hulls = unit_hulls(target.map)
+        if self._hulls is None:
+            self.notes.append(
+                "Reock and convex hull compactness are left out: they need a polygon for every "
+                "unit."
+            )
+        self._matchers = dict(self._read_references(references))
+        self._table = np.column_stack([target.balance.population * 1.0, *self._numbers.values()])
+        # A term that counts the pieces of a column over the whole map has done that work already.
+        self._piece_scores = {
+            find_column(target.map.units, term.by): column
+            for column, term in target.parts[0].terms.items()
+            if isinstance(term, TotalSplits) and term.pieces and len(target.parts) == 1
+        }
+        if analysis.elections and self.multi_member:
+            self.notes.append(
+                "Districts elect several members, so seats are won by D'Hondt's rule. Competitive "
+                "seats, the efficiency gap, mean-median, partisan bias, declination and "
+                "responsiveness are left out: they assume one winner in each district."
+            )
+        if len(analysis.elections) > 1 and not analysis.has_average:
+            self.notes.append(
+                f"An election is itself named {AVERAGE}, so the mean over the elections is left "
+                "out. Give it another name to have both."
+            )
+
+    def measure(self, assignment: Ints, seats: Ints, scores: Mapping[str, Floats]) -> Values:
+        """Every statistic of a batch of plans, given the scores of the terms of J.
+
+        Units in a district beyond the last of `seats` count toward no district's totals.
+        """
+        plans = _Batch(assignment, seats, scores, *self._sums(assignment, seats.shape[1]))
+        found = (
+            *self._population(plans),
+            *self._compactness(plans),
+            *self._splits(plans),
+            *self._sizes(plans),
+            *self._totals(plans),
+            *self._groups(plans),
+            *elections.measure(self.analysis, plans.totals, seats, self.multi_member),
+            *self._cores(plans),
+            *self._terms(scores),
+        )
+        return {statistic: rounded(values) for statistic, values in found}
+
+    def of_no_plans(self) -> Values:
+        """Every statistic, with no values."""
+        target = self.target
+        scores = {column: np.zeros(0) for part in target.parts for column in part.terms}
+        assignment, seats = (
+            np.zeros((0, n), np.int32) for n in (len(target.map), target.districts)
+        )
+        return self.measure(assignment, seats, scores)
+
+    def votes(self, assignment: Ints, seats: Ints) -> Values:
+        """The statistics of the elections alone, which cost far less than all."""
+        _, totals = self._sums(assignment, seats.shape[1])
+        found = elections.measure(self.analysis, totals, seats, self.multi_member)
+        return {statistic: rounded(values) for statistic, values in found}
+
+    def _sums(self, assignment: Ints, districts: int) -> tuple[Floats, dict[Columns, Floats]]:
+        population, *totals = measures.column_totals(assignment, districts + 1, self._table)[
+            ..., :-1
+        ]
+        return population, dict(zip(self._numbers, totals, strict=True))
+
+    def _read_references(self, references: Sequence[Reference]) -> Iterator[tuple[str, Matcher]]:
+        for plan in references:
+            if len(plan.labels) <= MOST_DISTRICTS_RATIO * self.target.districts:
+                yield plan.name, Matcher(plan.assignment, self.target.balance.population)
+            else:
+                self.notes.append(
+                    f"Core retention is left out for {self.analysis.label(plan.name)}, which has "
+                    "far more districts than the sampled plans."
+                )
+
+    def _read_perimeters(self) -> bool:
+        map = self.target.map
+        try:
+            check_term(PolsbyPopper(type="polsby_popper", strength=0), map, np.arange(len(map)))
+        except InputError:
+            self.notes.append(
+                "Polsby-Popper compactness is left out: it needs a map of polygons, or valid "
+                "columns `area`, `boundary_perim` and `shared_perim`."
+            )
+            return False
+        self._numbers |= {column: map.numbers(column) for column in ("area", "boundary_perim")}
+        return True
+
+    def _population(self, plans: _Batch) -> _Found:
+        population = self.target.balance.population
+        ideal = population.sum() / plans.seats.sum(axis=1, keepdims=True)
+        deviation = plans.population / plans.seats / ideal - 1
+        yield MAX_DEVIATION, np.abs(deviation).max(axis=1)
+        yield DEVIATION, deviation
+
+    def _compactness(self, plans: _Batch) -> _Found:
+        edges, lengths = self.target.map.edges, self.target.map.shared_perim
+        cut, inner = measures.borders(plans.assignment, plans.seats.shape[1] + 1, edges, lengths)
+        yield CUT_EDGES, cut
+        yield EDGES_KEPT, 1 - cut / max(1, len(edges))
+        if self._has_perimeters:
+            perimeter = inner[:, :-1] + plans.totals["boundary_perim"]
+            compactness = ratio(4 * np.pi * plans.totals["area"], perimeter**2)
+            yield MEAN_POLSBY_POPPER, compactness.mean(axis=1)
+            yield POLSBY_POPPER, compactness
+        if self._hulls is not None:
+            hull, circle, box = self._hulls.shares(plans.assignment, plans.seats.shape[1] + 1)
+            yield MEAN_REOCK, circle[:, :-1].mean(axis=1)
+            yield MEAN_CONVEX_HULL, hull[:, :-1].mean(axis=1)
+            yield REOCK, circle[:, :-1]
+            yield BOUNDING_BOX_REOCK, box[:, :-1]
+            yield CONVEX_HULL, hull[:, :-1]
+
+    def _splits(self, plans: _Batch) -> _Found:
+        for column, labels in self._labels.items():
+            touches = measures.label_touches(plans.assignment, labels)
+            label = self.analysis.label(column)
+            kind = f"{column} units" if label == column else label
+            units, total = f"The {kind} that touch", f"The sum over {kind} of"
+            for name, title, definition, counts in (
+                ("splits", "Splits", f"{units} two or more districts.", touches >= 2),
+                ("multisplits", "Multisplits", f"{units} three or more districts.", touches >= 3),
+                ("total_splits", "Total splits", f"{total} districts touched less 1.", touches - 1),
+            ):
+                statistic = self._of(column, name, title, "splits", "count", definition)
+                yield statistic, counts.sum(axis=1)
+            title = "Total splits by pieces"
+            definition = f"{total} the connected pieces that districts cut each into, less 1."
+            statistic = self._of(column, "piece_splits", title, "splits", "count", definition)
+            yield statistic, self._piece_splits(plans, column)
+
+    def _piece_splits(self, plans: _Batch, column: str) -> Floats | Ints:
+        if (term := self._piece_scores.get(column)) and term in plans.scores:
+            return plans.scores[term]
+        edges, labels = self.target.map.edges, self._labels[column]
+        return np.asarray((measures.label_pieces(plans.assignment, edges, labels) - 1).sum(axis=1))
+
+    def _sizes(self, plans: _Batch) -> _Found:
+        parts = self.target.parts
+        sizes = {s for p in parts for s in range(p.min_seats, min(p.max_seats, p.seats) + 1)}
+        for size in sorted(sizes) if self.multi_member and len(sizes) > 1 else ():
+            name, title = f"districts_of_size_{size}", f"{size}-seat districts"
+            statistic = _always(name, title, "sizes", "count", f"The number of {title}.")
+            yield statistic, np.sum(plans.seats == size, axis=1)
+
+    def _totals(self, plans: _Batch) -> _Found:
+        for column in self.analysis.totals:
+            definition = f"The sum of {self.analysis.label(column)} over a district's units."
+            statistic = self._of(column, "total", "Total", "totals", "number", definition)
+            yield statistic, plans.totals[column]
+
+    def _groups(self, plans: _Batch) -> _Found:
+        for name, group in self.analysis.groups.items():
+            shares = ratio(plans.totals[group.count], plans.totals[group.total])
+            count, total = map(self.analysis.sum_label, (group.count, group.total))
+            for threshold in sorted({0.5, *group.thresholds}):
+                percent = f"{100 * threshold:.10g}"
+                measure = f"districts_above_{percent.replace('.', '_')}"
+                title, level = f"Districts above {percent}%", f"{percent}%"
+                if threshold == 0.5:
+                    measure, title, level = "majority_districts", "Majority districts", "a half"
+                definition = f"Districts in which {count} / {total} is above {level}."
+                statistic = self._of(name, measure, title, "groups", "count", definition)
+                yield statistic, np.sum(shares > threshold + SHARE_SLACK, axis=1)
+            definition = f"A district's {count} / {total}, or 0 where it has no {total}."
+            statistic = self._of(name, "group_share", "Group share", "groups", "share", definition)
+            yield statistic, shares
+
+    def _cores(self, plans: _Batch) -> _Found:
+        for name, matcher in self._matchers.items():
+            definition = (
+                "The share of a district's people who come from its matched district of the plan "
+                f"{self.analysis.label(name)}. Districts are matched one to one, so that the most "
+                "people stay. Higher is more like that plan."
+            )
+            statistic = self._of(
+                name, "core_retention", "Core retention", "cores", "share", definition
+            )
+            _, shared = matcher.match(plans.assignment, plans.seats.shape[1])
+            yield statistic, ratio(shared, plans.population)
+
+    def _terms(self, scores: Mapping[str, Floats]) -> _Found:
+        for part in self.target.parts:
+            where = f" in {part.name}" if len(self.target.parts) > 1 else ""
+            for column, term in part.terms.items():
+                if column in scores:
+                    definition = f"The score of a term of J{where}: {term.describe()}."
+                    yield (
+                        self._of(column, "score", "Score", "terms", "number", definition),
+                        scores[column],
+                    )
+
+    def _of(
+        self, subject: str, name: str, title: str, topic: Topic, scale: Scale, definition: str
+    ) -> Statistic:
+        """A statistic of something that the user has named."""
+        title = f"{title} ({self.analysis.label(subject)})"
+        return Statistic(
+            f"{name}_{subject}", title, topic, scale, definition, measure=name, subject=subject
+        )

@@ -1,0 +1,1 @@
+"""Plans nested in the plans of another ensemble."""

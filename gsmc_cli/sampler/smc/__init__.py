@@ -1,0 +1,1 @@
+"""Splitting a batch of particles: Algorithm 1 of the paper."""

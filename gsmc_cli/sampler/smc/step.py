@@ -1,0 +1,127 @@
+"""One step of Algorithm 1: split, weigh, resample, move."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from gsmc_cli.arrays import Floats, Ints
+from gsmc_cli.core.plan import Particles
+from gsmc_cli.core.rules import LINKING_EDGE
+from gsmc_cli.core.splits import Births, Splits, make_children
+from gsmc_cli.core.weights import TRUE, WITHOUT_TERM
+from gsmc_cli.errors import StalledError
+from gsmc_cli.sampler.chains.moves import MoveCounts, move
+from gsmc_cli.sampler.run import Poll
+from gsmc_cli.sampler.smc.budget import Phases
+from gsmc_cli.sampler.smc.generation import Generation
+from gsmc_cli.sampler.smc.tries import choose_splits, find_splits
+from gsmc_cli.sampler.smc.tuning import Tuner
+from gsmc_cli.sampler.weights import log_sum, normalised, systematic_counts
+from gsmc_cli.sampler.workers import Workers
+
+
+@dataclass(frozen=True, eq=False)
+class StepRecord:
+    """What a step did, which no later step needs."""
+
+    tries: int
+    # A row for each split that was drawn, with the columns of `core.weights`.
+    log_weights: Floats
+    unique_parents: int
+    moves: MoveCounts
+
+
+def take_step(
+    workers: Workers,
+    parents: Generation,
+    children: Particles,
+    tuner: Tuner,
+    rng: np.random.Generator,
+    phases: Phases,
+) -> tuple[Generation, StepRecord]:
+    """Draw the next generation into `children`, leaving `parents` as they were."""
+    splits, tries = _split(workers, parents, tuner, rng, phases.split)
+    births = _weigh(workers, parents.particles, children, splits, tuner, phases.weigh)
+    kept, log_weights = _resample(workers, births, tuner, rng, phases.resample)
+    moves = move(workers, children, tuner.draws(births), rng, phases.move)
+
+    parent = splits.parent[kept]
+    generation = Generation(
+        particles=children,
+        log_weights=log_weights,
+        log_z=parents.log_z + log_sum(births.log_weights[:, TRUE]) - math.log(tries),
+        ancestors=np.column_stack([parents.ancestors[parent], kept.astype(np.int32)]),
+        acceptance=tuner.acceptance(moves),
+    )
+    return generation, StepRecord(tries, births.log_weights, len(np.unique(parent)), moves)
+
+
+def _split(
+    workers: Workers, parents: Generation, tuner: Tuner, rng: np.random.Generator, poll: Poll
+) -> tuple[Splits, int]:
+    """Successful splits of parents picked by weight, and the number of tries that they took."""
+    count, extra = tuner.budget.splits, int(tuner.allotment.independent)
+    weights = normalised(parents.log_weights)
+    # Counting the tries up to, but not with, one more success makes the estimate of Z unbiased.
+    splits = find_splits(
+        workers, parents.particles, weights, count + extra, tuner.allotment, rng, poll
+    )
+    return choose_splits(splits, np.arange(count)), int(splits.number[-1]) + 1 - extra
+
+
+def _weigh(
+    workers: Workers,
+    parents: Particles,
+    children: Particles,
+    splits: Splits,
+    tuner: Tuner,
+    poll: Poll,
+) -> Births:
+    """Weigh every split. Those that are not to be resampled are stored in the same pass."""
+    births = new_births(workers, parents, children, splits, tuner.allotment.k)
+    births.weighing, births.storing = True, not tuner.budget.resamples
+    workers.run(make_children, births, poll, len(splits.parent))
+    workers.effort += int(births.effort.sum())
+    if not np.isfinite(births.log_weights[:, TRUE]).all():
+        raise StalledError(
+            f"a plan with {children.regions} regions has a weight that is no finite number. "
+            "Bring `rho` and each `strength` nearer to 0."
+        )
+    return births
+
+
+def _resample(
+    workers: Workers, births: Births, tuner: Tuner, rng: np.random.Generator, poll: Poll
+) -> tuple[Ints, Floats]:
+    """The split that each child comes from, and the children's log weights."""
+    log_weights, count = births.log_weights[:, TRUE], births.children.count
+    if not tuner.budget.resamples:
+        return np.arange(count), log_weights.copy()
+    # With relatives side by side, systematic resampling gives each family nearly its exact share.
+    order = np.argsort(births.splits.parent, kind="stable")
+    kept = np.repeat(order, systematic_counts(normalised(log_weights[order]), count, rng))
+    splits = choose_splits(births.splits, kept)
+    chosen = new_births(workers, births.parents, births.children, splits, births.k)
+    chosen.storing = True
+    workers.run(make_children, chosen, poll, count)
+    return kept, np.zeros(count)
+
+
+def new_births(
+    workers: Workers, parents: Particles, children: Particles, splits: Splits, k: float
+) -> Births:
+    problem, count = workers.problem, len(splits.parent)
+    children.regions = parents.regions + 1
+    children.link_count = parents.link_count + (problem.rules.space == LINKING_EDGE)
+    return Births(
+        parents=parents,
+        children=children,
+        splits=splits,
+        k=k,
+        strengths=problem.strengths(children.regions),
+        earlier_strengths=problem.strengths(parents.regions),
+        log_weights=np.zeros((count, WITHOUT_TERM + problem.terms.count)),
+        move_edges=count,
+        effort=count,
+    )

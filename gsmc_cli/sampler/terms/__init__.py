@@ -1,0 +1,1 @@
+"""The terms of J, laid out for the kernels."""
