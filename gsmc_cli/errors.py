@@ -24,3 +24,10 @@ class StalledError(GsmcError):
     """The sampler cannot go on."""
 
     exit_status = 3
+
+
+class OutOfTimeError(Exception):
+    """The CPU time that `sampler.until` allows is used up."""
+
+    # What held the sampler up at that moment, in sentences, if it can tell.
+    refusals = ""

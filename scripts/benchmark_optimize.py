@@ -21,13 +21,13 @@ from paper_maps import paper_spec
 
 from gsmc_cli.optimization.guides import with_guides
 from gsmc_cli.optimization.search import Search
-from gsmc_cli.sampler.chains.start import start_state
-from gsmc_cli.sampler.chains.walk import Chains, Trail, run_chains
-from gsmc_cli.sampler.choice import draw
+from gsmc_cli.sampler.chains.walk import Chains, run_chains
 from gsmc_cli.sampler.kernels import compile_kernels
-from gsmc_cli.sampler.pilot.gait import tuned_chains
+from gsmc_cli.sampler.pilot.gait import tuned_gait
+from gsmc_cli.sampler.pilot.splits import pilot_batch
+from gsmc_cli.sampler.polling import no_poll
 from gsmc_cli.sampler.problem import Problem
-from gsmc_cli.sampler.workers import Workers, no_poll
+from gsmc_cli.sampler.workers import Workers
 from gsmc_cli.spec.models import Spec
 from gsmc_cli.target.prepare import prepare
 
@@ -111,19 +111,19 @@ def own_bursts(spec: Spec, proposals: int) -> float:
     idle = {name: term.model_copy(update={"strength": 0}) for name, term in part.terms.items()}
     target = replace(target, parts=(replace(part, terms=idle),))
     few = spec.sampler.model_copy(update={"particles": 10, "mcmc_accepts": 2})
-    first, problem = draw(target, few, 1, 1)[0], Problem(target, target.parts[0], few)
+    problem = Problem(target, target.parts[0], few)
     with closing(Workers(problem, 1)) as workers:
-        plan = start_state(workers, first.assignment[0].astype(int) - 1, first.seats[0], 1)
-        gait, lowest = tuned_chains(workers, plan, False, rng, no_poll).gait, math.inf
-        trail, best = Trail(problem.new_particles(BURST), 0, BURST), math.inf
+        plan = pilot_batch([workers], few, 10, 80, rng, no_poll)[0].resampled(1, rng)[0][0]
+        gait, lowest = tuned_gait(workers, plan, False, rng, no_poll), math.inf
+        best = math.inf
         while proposals > 0:
-            _, record = run_chains(workers, Chains(gait, plan), BURST, 1, rng, no_poll, trail)
-            proposals -= record.moves.proposals
-            scores = workers.inspect(trail.particles, no_poll)[1] * strengths
+            burst = run_chains(workers, Chains(gait, plan), BURST, 1, rng, no_poll)
+            proposals -= burst.moves.proposals
+            scores = workers.inspect(burst.trail, no_poll)[1] * strengths
             lowest, guided = min(lowest, scores[:, 0].min()), scores.sum(axis=1)
             if guided.min() <= best:
                 best = guided.min()
-                plan = problem.take(trail.particles, np.flatnonzero(guided == best)[-1:])
+                plan = problem.take(burst.trail, np.flatnonzero(guided == best)[-1:])
     return lowest
 
 

@@ -21,14 +21,17 @@ from pathlib import Path
 import numpy as np
 from paper_maps import CONFIGS, paper_spec
 
+from gsmc_cli.ensemble.design import Brief
 from gsmc_cli.sampler.chains.moves import move
 from gsmc_cli.sampler.chains.start import start_state
-from gsmc_cli.sampler.choice import draw
 from gsmc_cli.sampler.kernels import compile_kernels
-from gsmc_cli.sampler.pilot.gait import tuned_chains
+from gsmc_cli.sampler.pilot.choice import pilot
+from gsmc_cli.sampler.pilot.gait import tuned_gait
+from gsmc_cli.sampler.polling import no_poll
 from gsmc_cli.sampler.problem import Problem
-from gsmc_cli.sampler.smc.batch import SmcRun
-from gsmc_cli.sampler.workers import Workers, no_poll
+from gsmc_cli.sampler.request import Request
+from gsmc_cli.sampler.run import draw
+from gsmc_cli.sampler.workers import Workers
 from gsmc_cli.spec.load import parse_spec
 from gsmc_cli.spec.models import Spec
 from gsmc_cli.target.memory import estimate_memory
@@ -45,14 +48,13 @@ TERMS = (
 
 
 def run_whole(spec: Spec, threads: int) -> tuple[float, float, int]:
-    """Wall seconds, CPU seconds and accepted moves of one run."""
+    """Wall seconds, CPU seconds and accepted moves of one pass of splits."""
     target, _ = prepare(spec)
     compile_kernels()
+    request = Request(target, spec.sampler)
+    design = pilot(request, Brief(), threads)
     wall, cpu = time.perf_counter(), time.process_time()
-    with closing(SmcRun(target, spec.sampler, 1, threads)) as run:
-        while len(run.steps) < run.total_steps:
-            run.advance(no_poll)
-    accepted = sum(step.mcmc_accepted for step in run.steps)
+    accepted = sum(step.mcmc_accepted for step in draw(request, design, 1, 0, threads)[1])
     return time.perf_counter() - wall, time.process_time() - cpu, accepted
 
 
@@ -119,7 +121,7 @@ def time_moves(
     problem, rng = Problem(target, target.parts[0], spec.sampler), np.random.default_rng(1)
     with closing(Workers(problem, 1)) as threads:
         state = start_state(threads, labels, np.ones(target.districts, int), 1)
-        draws = round(proposals * tuned_chains(threads, state, False, rng, no_poll).gait.draws)
+        draws = round(proposals * tuned_gait(threads, state, False, rng, no_poll).draws)
         move(threads, state, draws, rng, no_poll)
         start = time.process_time()
         moves = move(threads, state, draws, rng, no_poll)

@@ -15,7 +15,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from paper_maps import CONFIGS, paper_spec
+from benchmark_country import country_spec
+from paper_maps import CONFIGS
 from scipy.special import betaincinv
 
 import gsmc_cli
@@ -39,7 +40,7 @@ P_VALUES = (0.1, 0.02, 0.004)
 
 @dataclass(frozen=True)
 class Case:
-    # A spec in configs, or in configs/paper.
+    # A spec in configs, or one of the benchmark of the country.
     spec: str
     overrides: Sequence[str] = ()
     command: Callable[..., Ensemble] = gsmc_cli.sample
@@ -70,6 +71,7 @@ CASES = {
     "iowa-chains": Case("iowa", [_COMPACT, "chain.thin=3"], gsmc_cli.chain),
     "grid-until": Case("grid-5x7", [*_UNIFORM_HALVES, "sampler.until=converged"], enumerable=True),
     "tennessee-until": Case("tennessee"),
+    "michigan-until": Case("michigan-38", seeds=16),
     "georgia-until": Case("georgia", seeds=12),
 }
 
@@ -81,7 +83,7 @@ def ensembles(name: str, maps: Path, folder: Path) -> Iterator[Ensemble]:
         if (file := CONFIGS.parent / f"{case.spec}.yaml").exists():
             yield case.command(load_spec(file, overrides), output=path, threads=1)
         else:
-            yield case.command(paper_spec(case.spec, maps, overrides), output=path, threads=1)
+            yield case.command(country_spec(case.spec, maps, overrides), output=path, threads=1)
 
 
 def measure(drawn: Sequence[Ensemble], statistics: Statistics) -> tuple[list[Mixing], int]:
@@ -99,7 +101,8 @@ def every_plan(statistics: Statistics) -> Mixing:
     exact = enumerate_plans(statistics.target)
     scores = rescore(statistics.target, exact.assignment, exact.seats)
     values = statistics.measure(exact.assignment, exact.seats, scores)
-    run = MeasuredRun(1, [], exact.probability, values, Lineage(np.arange(len(exact.seats)), None))
+    lineage = Lineage(np.arange(len(exact.seats)), None)
+    run = MeasuredRun(1, [], exact.probability, values, lineage, [])
     return Mixing(pool_runs(statistics.analysis, [run]).runs, threads=1)
 
 
@@ -167,6 +170,8 @@ def table_row(name: str, maps: Path, folder: Path) -> str:
         {"covered": "mean", "measured": "median", "ratio": "median", "tail_ratio": "median"}
     )
     means, tails = summary.loc["mean"], [summary.loc[f"p = {p_value}"] for p_value in P_VALUES]
+    # The commands' own accounts of their CPU time, which `until` keeps.
+    seconds = [sum(float(f.read_text()) for f in e.layout.accounts.glob("*")) for e in drawn]
     slowest = rows[rows.reported <= rows.reported.quantile(0.2)]
     cells = [
         name,
@@ -175,6 +180,7 @@ def table_row(name: str, maps: Path, folder: Path) -> str:
         f"{means.ratio:.2f}",
         f"{means.covered:.1%}",
         f"{slowest.covered.mean():.1%}",
+        f"{np.median(seconds):.0f}, {max(seconds):.0f}",
         *(f"{tail.covered:.1%}, {tail.ratio:.1f} ({tail.tail_ratio:.1f})" for tail in tails),
     ]
     return f"| {' | '.join(cells)} |"
@@ -188,7 +194,7 @@ def main() -> None:
     arguments = parser.parse_args()
     logging.getLogger("gsmc").setLevel(logging.ERROR)
     header = ["target", "converged", "measured ESS", "ess / measured", "means covered"]
-    header += ["in the slowest fifth"]
+    header += ["in the slowest fifth", "CPU s under until: median, most"]
     header += [f"p = {p_value}: covered, width" for p_value in P_VALUES]
     print(f"| {' | '.join(header)} |\n{'|---' * len(header)}|")
     for name in arguments.targets or CASES:

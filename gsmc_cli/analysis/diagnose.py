@@ -16,6 +16,7 @@ from gsmc_cli.analysis.convergence.diversity import diversity
 from gsmc_cli.analysis.convergence.mixing import Mixing
 from gsmc_cli.analysis.convergence.verdict import judge
 from gsmc_cli.analysis.output import data_files
+from gsmc_cli.analysis.output.design import describe_design
 from gsmc_cli.analysis.output.notes import method_notes
 from gsmc_cli.analysis.output.provenance import describe_import
 from gsmc_cli.analysis.results import (
@@ -93,7 +94,7 @@ def diagnose(
         )
         + tuple(describe_parents(ensemble)),
         spec=dump_spec(spec.model_copy(update={"analysis": shown})),
-        verdict=judge(ensemble, audit, measured, mixing),
+        verdict=judge(ensemble, audit, measured, mixing, pooled.kept),
         audit=audit,
         runs=summaries,
         missing_runs=tuple(ensemble.missing_runs),
@@ -111,6 +112,7 @@ def diagnose(
         ),
         exhibits=gather_exhibits(statistics, measured, references),
         kept=pooled.kept,
+        design=tuple(describe_design(ensemble)),
         notes=(
             *statistics.notes,
             *pooled.notes,

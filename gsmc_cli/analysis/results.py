@@ -304,6 +304,8 @@ class Verdict:
     # the part of it for which provably none exists.
     lost_parent_weight: float = 0.0
     indivisible_parent_weight: float = 0.0
+    # The stored plans that meet `analysis.keep`, where the spec has it.
+    kept_plans: int | None = None
 
 
 @dataclass(frozen=True)
@@ -337,6 +339,8 @@ class Diagnosis:
     # What is left out or assumed, and why, in sentences.
     notes: tuple[str, ...]
     kept: Kept | None = None
+    # How the plans were drawn, a paragraph an entry.
+    design: tuple[str, ...] = ()
 
     @property
     def plans(self) -> int:

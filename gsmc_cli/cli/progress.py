@@ -14,6 +14,9 @@ from gsmc_cli.runner.job import Reporter
 from gsmc_cli.spec.models import Spec
 from gsmc_cli.text import counted, duration
 
+# Where steps are long, a plain line says at least this often, in seconds, that the work goes on.
+_QUIET = 15.0
+
 
 def _percent(part: float, whole: float) -> str:
     return f"{100 * part / max(whole, 1):.3g}%"
@@ -31,10 +34,18 @@ class _Lines(Messages):
     def __init__(self, kind: Kind) -> None:
         self._kind = kind
         self._lock = threading.RLock()
-        self._began = time.monotonic()
+        self._began = self._told = time.monotonic()
         # The share of each run that is done, and that was done before this command took it up.
         self._done: dict[int, float] = {}
         self._inherited: dict[int, float] = {}
+
+    def note(self, message: str) -> None:
+        self._told = time.monotonic()
+        super().note(message)
+
+    def piloted(self, share: float) -> None:
+        if self._is_quiet():
+            self.note(f"the pilot is {share:.0%} done")
 
     def begin(self, spec: Spec, runs: Sequence[int]) -> None:
         self._began = time.monotonic()
@@ -47,6 +58,8 @@ class _Lines(Messages):
         with self._lock:
             self._inherited.setdefault(run, share)
             self._done[run] = share
+            if self._is_quiet():
+                self.note(f"run {run} is {share:.0%} done, {self._time_left()}".rstrip(", "))
 
     def stepped(self, run: int, step: Step, taken: int, total: int) -> None:
         figures = self._figures(step)
@@ -54,6 +67,11 @@ class _Lines(Messages):
 
     def finished(self, run: int) -> None:
         self.advanced(run, 1, 1, 1.0)
+
+    def _is_quiet(self) -> bool:
+        """Lines grow rarer as a round goes on, so that a long one fills no log."""
+        now = time.monotonic()
+        return now - self._told > max(_QUIET, (now - self._began) / 20)
 
     def _figures(self, step: Step) -> str:
         moves = _percent(step.mcmc_accepted, step.mcmc_proposals)
@@ -85,6 +103,12 @@ class _Bars(_Lines):
         self._all = progress.add_task("all runs", total=1, visible=False, step="", figures="")
         self._bars: dict[int, TaskID] = {}
 
+    def piloted(self, share: float) -> None:
+        self._progress.update(self._all, description="pilot", completed=share, visible=True)
+
+    def _is_quiet(self) -> bool:
+        return False
+
     def advanced(self, run: int, steps: int, total: int, share: float) -> None:
         super().advanced(run, steps, total, share)
         with self._lock:
@@ -93,9 +117,8 @@ class _Bars(_Lines):
             step = f"step {min(steps + 1, total)} of {total}"
             self._progress.update(self._bars[run], completed=share, total=1, step=step)
             overall = sum(self._done.values()) / len(self._done)
-            self._progress.update(
-                self._all, completed=overall, visible=True, figures=self._time_left()
-            )
+            self._progress.update(self._all, description="all runs", visible=True)
+            self._progress.update(self._all, completed=overall, figures=self._time_left())
 
     def stepped(self, run: int, step: Step, taken: int, total: int) -> None:
         self._progress.update(self._bars[run], figures=self._figures(step))

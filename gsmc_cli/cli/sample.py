@@ -1,5 +1,6 @@
 """`gsmc sample` and `gsmc chain`, which differ only in the sampler that they run."""
 
+import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated
 
@@ -44,6 +45,7 @@ def _command(kind: "Kind") -> Callable[..., None]:
     ) -> None:
         from gsmc_cli.runner.signals import stop_on_signals
 
+        began = time.process_time()
         with stop_on_signals() as stop:
             from gsmc_cli.spec.load import load_spec
 
@@ -54,7 +56,7 @@ def _command(kind: "Kind") -> Callable[..., None]:
 
             job = Job(kind, output, threads, run, allow_code, checkpoint_every, keep_analysis)
             with show_progress(kind) as reporter:
-                outcome = sample_ensemble(loaded, job, stop, reporter)
+                outcome = sample_ensemble(loaded, job, stop, reporter, began)
         print_path(outcome.ensemble.path)
         if outcome.shortfall:
             console.warn(outcome.shortfall)

@@ -14,13 +14,13 @@ district A to the second edge added, and back through district B.
 
 import math
 
-from gsmc_cli.core.buffers import Reals
 from gsmc_cli.core.compiling import kernel
 from gsmc_cli.core.cuts import choose_option, edge_mass, list_options
 from gsmc_cli.core.energy import keep_redraw, stage_redraw
 from gsmc_cli.core.graph import LOW_MASK
 from gsmc_cli.core.linkable import update_touching
 from gsmc_cli.core.plan import NONE
+from gsmc_cli.core.proposals import ACCEPTED, PASSED, REFUSED, Proposing
 from gsmc_cli.core.region import find_clusters, gather
 from gsmc_cli.core.streams import random_below, uniform
 from gsmc_cli.core.trees import Tree, draw_tree_around, mark_sides
@@ -28,15 +28,17 @@ from gsmc_cli.core.workspace import Workspace, take_up
 
 
 @kernel
-def cycle_move(work: Workspace, arc: int, strengths: Reals, beta: float) -> bool:
-    """Propose a move that starts from `arc`, a cut edge of level 0; say if it changed the plan."""
+def cycle_move(work: Workspace, arc: int, given: Proposing, beta: float) -> int:
+    """Propose a move that starts from `arc`. One that would change nothing counts as refused."""
     plan, graph, cycle = work.plan, work.graph, work.cycle
+    if graph.level[arc] > 0:
+        return PASSED
     a, b = plan.label[graph.tail[arc]], plan.label[graph.head[arc]]
     gather(work.spare.region, plan, a, NONE)
     find_clusters(work.spare.region)
     others = _other_boundary_arcs(work, arc, b)
     if others == 0:
-        return False
+        return REFUSED
     second = cycle.arcs[random_below(work.stream, others)]
     gather(work.second_spare.region, plan, b, NONE)
     find_clusters(work.second_spare.region)
@@ -51,18 +53,18 @@ def cycle_move(work: Workspace, arc: int, strengths: Reals, beta: float) -> bool
     _walk_cuts(work, position)
     is_same_pair = cycle.start == 0 and cycle.end == cycle.middle
     if is_same_pair and work.cuts.side_seats[cycle.option] == plan.seats[a]:
-        return False
+        return REFUSED
 
     take_up(work, a, b)
     _mark_cut(work)
-    log_ratio = stage_redraw(work, a, b, strengths, beta)
+    log_ratio = stage_redraw(work, a, b, given.strengths, beta)
     new_others = _new_boundary(work, graph.cluster[graph.tail[arc]]) - 1
     if not uniform(work.stream) * new_others < others * math.exp(log_ratio):
-        return False
+        return REFUSED
     keep_redraw(work, a, b)
     # The pair still shares the piece that holds `arc`, which is all that this needs of a cut.
     update_touching(work.touching, work.tree.region, a, b, arc)
-    return True
+    return ACCEPTED
 
 
 @kernel

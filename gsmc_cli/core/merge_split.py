@@ -26,45 +26,48 @@ from gsmc_cli.core.instructions import fetch
 from gsmc_cli.core.linkable import update_touching
 from gsmc_cli.core.network import resistance_ratio, update_network
 from gsmc_cli.core.plan import NONE
+from gsmc_cli.core.proposals import ACCEPTED, PASSED, REFUSED, Proposing
 from gsmc_cli.core.region import find_clusters, gather
 from gsmc_cli.core.rules import FOREST, GRAPH, LINKING_EDGE
 from gsmc_cli.core.streams import uniform
-from gsmc_cli.core.trees import cut_arc, draw_cut, draw_tree, mark_sides
-from gsmc_cli.core.workspace import STOP, Workspace, finish_cut_trees
+from gsmc_cli.core.trees import cut_arc, draw_cut, draw_tree, is_searched, mark_sides
+from gsmc_cli.core.workspace import STOP, Workspace, finish_cut_trees, take_up
 
 
 @kernel
-def merge_split(
-    work: Workspace, arc: int, k: float, chances: Reals, strengths: Reals, beta: float
-) -> bool:
-    """Propose to redraw the pair taken up, which `arc` joins, and say whether that was accepted."""
+def merge_split(work: Workspace, arc: int, given: Proposing, beta: float) -> int:
+    """Propose to redraw the pair of regions that `arc` joins."""
     plan, graph, rules, tree = work.plan, work.graph, work.rules, work.tree
+    k, chances = given.k, given.search_chances
+    if graph.level[arc] == 0 and not is_searched(tree, graph.cluster[graph.tail[arc]], chances):
+        return PASSED
     a, b = plan.label[graph.tail[arc]], plan.label[graph.head[arc]]
+    take_up(work, a, b)
     trees = 0
     while not draw_cut(tree, k, chances):
         trees += 1
         if trees == rules.trees_per_move or fetch(work.counters, STOP):
-            return False
+            return REFUSED
     mark_sides(tree)
-    log_ratio = stage_redraw(work, a, b, strengths, beta)
+    log_ratio = stage_redraw(work, a, b, given.strengths, beta)
     if log_ratio == -math.inf:
-        return False
+        return REFUSED
 
     # The rest of the ratio must exceed this.
     hurdle = uniform(work.stream) * math.exp(-log_ratio)
     if rules.space == GRAPH:
         limit = max(k, tree.mass) / hurdle
         if not (k < limit and _fresh_mass(work, arc, chances, limit) < limit):
-            return False
+            return REFUSED
     elif not _stored_ratio(work, arc) > hurdle:
-        return False
+        return REFUSED
 
     keep_redraw(work, a, b)
     if rules.space == LINKING_EDGE:
         update_network(work.network, tree.region, a, b)
     else:
         update_touching(work.touching, tree.region, a, b, cut_arc(tree))
-    return True
+    return ACCEPTED
 
 
 @kernel

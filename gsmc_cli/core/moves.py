@@ -1,4 +1,4 @@
-"""Markov chains of merge-split and cycle moves, with parallel tempering (Syed and others, 2022).
+"""Markov chains of the moves in `move_table`, with parallel tempering (Syed and others, 2022).
 
 A chain has a replica on each rung of a ladder of β, and the first rung has β = 1. In a *sweep*
 every replica makes its moves, and then neighbouring rungs may swap their plans: even pairs in one
@@ -11,17 +11,17 @@ import math
 
 from gsmc_cli.core.buffers import Indices, Longs, Reals
 from gsmc_cli.core.compiling import entry_point, kernel
-from gsmc_cli.core.cycles import cycle_move
 from gsmc_cli.core.energy import energy
 from gsmc_cli.core.instructions import fetch, fetch_add
 from gsmc_cli.core.linkable import is_linkable
-from gsmc_cli.core.merge_split import merge_split
+from gsmc_cli.core.move_table import attempt_move
 from gsmc_cli.core.plan import NONE, Particles, load_plan, store_plan
+from gsmc_cli.core.proposals import ACCEPTED, PASSED, Proposing
 from gsmc_cli.core.rules import LINKING_EDGE
 from gsmc_cli.core.streams import random_below, subkey, uniform
 from gsmc_cli.core.structs import Struct
-from gsmc_cli.core.trees import cut_arc, is_searched
-from gsmc_cli.core.workspace import DONE, NEXT, STOP, Workspace, effort, survey_plan, take_up
+from gsmc_cli.core.trees import cut_arc
+from gsmc_cli.core.workspace import DONE, NEXT, STOP, Workspace, effort, survey_plan
 
 
 class Moves(Struct):
@@ -32,24 +32,18 @@ class Moves(Struct):
     betas: Reals
     gaps: Reals
     key: int
-    k: float
-    # By vertex: q, the chance that a merge-split move looks for cuts inside it.
-    search_chances: Reals
-    # The chance that an edge is drawn for a cycle move.
-    cycle_chance: float
-    # By term.
-    strengths: Reals
+    given: Proposing
+    # By row of the table of moves: the chance that an edge goes to that move or an earlier one.
+    chances: Reals
     # How many edges, or links, a replica draws in a sweep. It is fixed before the moves start.
     draws: int
     # Each chain makes `records` times `sweeps` sweeps, counted on from `first_sweep`. If the trail
     # has rows, the first rung's plan is recorded there after each lot of sweeps, in the row
-    # `first_row` + chain · `stride` + record.
+    # chain · `records` + record.
     sweeps: int
     records: int
     first_sweep: int
     trail: Particles
-    first_row: int
-    stride: int
     # By chain: the moves of the first rung, and the effort of all.
     proposals: Longs
     accepted: Longs
@@ -81,10 +75,9 @@ def move_particles(work: Workspace, moves: Moves) -> None:
                 if not _move_replica(work, moves, chain, rung):
                     return
                 if rungs > 1:
-                    moves.energies[chain * rungs + rung] = energy(work, moves.strengths)
+                    moves.energies[chain * rungs + rung] = energy(work, moves.given.strengths)
             if moves.trail.count and (sweep + 1) % moves.sweeps == 0:
-                place = moves.first_row + chain * moves.stride + sweep // moves.sweeps
-                store_plan(work.plan, moves.trail, place)
+                store_plan(work.plan, moves.trail, chain * moves.records + sweep // moves.sweeps)
             _swap_rungs(work, moves, chain * rungs, (moves.first_sweep + sweep) & 1)
             fetch_add(counters, DONE, 1)
         store_plan(work.plan, moves.particles, loaded)
@@ -112,17 +105,14 @@ def _move_replica(work: Workspace, moves: Moves, chain: int, rung: int) -> bool:
         if fetch(work.counters, STOP):
             return False
         # The kind of move does not depend on the plan or the edge, so each kind keeps the target.
-        if moves.cycle_chance > 0 and uniform(work.stream) < moves.cycle_chance:
-            if graph.level[arc] == 0:
-                proposals += 1
-                accepted += cycle_move(work, arc, moves.strengths, beta)
-            continue
-        piece = graph.cluster[graph.tail[arc]]
-        if graph.level[arc] == 0 and not is_searched(work.tree, piece, moves.search_chances):
-            continue
-        take_up(work, plan.label[graph.tail[arc]], plan.label[graph.head[arc]])
-        proposals += 1
-        if merge_split(work, arc, moves.k, moves.search_chances, moves.strengths, beta):
+        kind = 0
+        if moves.chances[0] < 1:
+            position = uniform(work.stream)
+            while position >= moves.chances[kind]:
+                kind += 1
+        outcome = attempt_move(kind, work, arc, moves.given, beta)
+        proposals += outcome != PASSED
+        if outcome == ACCEPTED:
             accepted += 1
             if link != NONE:
                 plan.links[link] = cut_arc(work.tree)

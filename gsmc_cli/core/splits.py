@@ -74,9 +74,8 @@ class Births(Struct):
     # By term: its strength in J on the children, and on the parents.
     strengths: Reals
     earlier_strengths: Reals
-    # By child: a row of log weights, and the edges at which a move could start.
+    # By child: a row of log weights, and its effort.
     log_weights: Reals
-    move_edges: Longs
     effort: Longs
 
 
@@ -158,7 +157,7 @@ def make_children(work: Workspace, births: Births) -> None:
             continue
 
         survey_plan(work)
-        births.move_edges[child] = list_mergeable(work)
+        list_mergeable(work)
         log_mass = math.log(max(births.k, splits.mass[child]))
         row = window(births.log_weights, child * width, (child + 1) * width)
         weigh(work, region, log_mass, births.strengths, births.earlier_strengths, row)

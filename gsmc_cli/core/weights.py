@@ -31,16 +31,12 @@ TRUE, WITHOUT_RHO, WITHOUT_TERM = range(3)
 
 
 @kernel
-def list_mergeable(work: Workspace) -> int:
-    """Fill `work.pairs` for a surveyed plan, and count the edges at which a move could start."""
+def list_mergeable(work: Workspace) -> None:
+    """Fill `work.pairs` for a surveyed plan."""
     if work.rules.space == LINKING_EDGE:
         list_links(work.pairs, work.plan)
     else:
         list_pairs(work.pairs, work.touching)
-    edges = 0
-    for pair in range(work.pairs.count):
-        edges += work.pairs.length[pair]
-    return edges
 
 
 @kernel

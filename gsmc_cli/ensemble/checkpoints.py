@@ -1,4 +1,4 @@
-"""What an unfinished run keeps on disk: its state, and the plans that a chain has made so far.
+"""What an unfinished run keeps on disk: its state, and the plans that it has recorded so far.
 
 Both are zip archives of a JSON header and plain NumPy arrays, so each part has a CRC and nothing
 is unpickled.
@@ -7,23 +7,21 @@ is unpickled.
 import json
 import zipfile
 import zlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from gsmc_cli.arrays import Snapshot
 from gsmc_cli.ensemble.files import DamagedFileError, whole_file
 from gsmc_cli.ensemble.folder import Ensemble
 from gsmc_cli.ensemble.locks import LOCK
 from gsmc_cli.ensemble.records import Plans
 from gsmc_cli.errors import InputError
 
-Arrays = Mapping[str, NDArray[Any]]
-
-_FORMAT_VERSION = 4
+_FORMAT_VERSION = 5
 _HEADER = "header.json"
 _SCORE = "score:"
 # Of plans held in memory before they go to disk.
@@ -40,13 +38,17 @@ _UNREADABLE = (
 _REMEDY = "The run starts again from its beginning, and will give the same plans."
 
 
-def _to_arrays(plans: Plans) -> Arrays:
+class OtherVersionError(InputError):
+    """A checkpoint was written by another version of gsmc."""
+
+
+def _to_arrays(plans: Plans) -> Snapshot:
     columns = {k: v.copy() for k, v in vars(plans).items() if isinstance(v, np.ndarray)}
     columns["assignment"] = plans.assignment.astype(np.min_scalar_type(plans.seats.shape[1]))
     return columns | {_SCORE + name: score.copy() for name, score in plans.scores.items()}
 
 
-def _to_plans(arrays: Arrays) -> Plans:
+def _to_plans(arrays: Snapshot) -> Plans:
     scores = {k.removeprefix(_SCORE): v for k, v in arrays.items() if k.startswith(_SCORE)}
     return Plans(**{k: v for k, v in arrays.items() if not k.startswith(_SCORE)}, scores=scores)
 
@@ -61,17 +63,15 @@ class Checkpoints:
         self._versions = {"format_version": _FORMAT_VERSION, "gsmc": version("gsmc")}
         # Each file of plans: its name, and how many plans it holds.
         self._stored: list[tuple[str, int]] = []
-        self._held: list[Arrays] = []
-
-    @property
-    def has_plans(self) -> bool:
-        return bool(self._stored or self._held)
+        self._held: list[Snapshot] = []
+        self._held_bytes = 0
 
     def add_plans(self, batches: Iterable[Plans]) -> None:
         for plans in batches:
             self._held.append(_to_arrays(plans))
-            if sum(array.nbytes for held in self._held for array in held.values()) > _HELD_BYTES:
-                self._store_held()
+            self._held_bytes += sum(array.nbytes for array in self._held[-1].values())
+        if self._held_bytes > _HELD_BYTES:
+            self._store_held()
 
     def plans(self) -> Iterator[Plans]:
         """All the plans added so far, in order."""
@@ -79,13 +79,12 @@ class Checkpoints:
             yield _to_plans(self._read(self.folder / name)[1])
         yield from map(_to_plans, self._held)
 
-    def save(self, snapshot: Arrays, compressed: bool = False) -> None:
+    def save(self, snapshot: Snapshot) -> None:
         """Replace the checkpoint. The former one stands until this one is whole."""
         self._store_held()
-        compression = zipfile.ZIP_DEFLATED if compressed else zipfile.ZIP_STORED
-        self._write(self.path, snapshot, {"plans": self._stored}, compression)
+        self._write(self.path, snapshot, {"plans": self._stored})
 
-    def load(self) -> Arrays | None:
+    def load(self) -> Snapshot | None:
         """The last snapshot saved, if any, with the plans that had been added by then."""
         if not self.path.exists():
             return None
@@ -109,22 +108,22 @@ class Checkpoints:
         before, count = sum(count for _, count in self._stored), len(arrays["weight"])
         # The name decides the contents, so two processes on one run would write the same file.
         name = f"draws-{before + 1}-{before + count}.npz"
-        self._write(self.folder / name, arrays, {}, zipfile.ZIP_DEFLATED)
+        self._write(self.folder / name, arrays, {})
         self._stored.append((name, count))
-        self._held = []
+        self._held, self._held_bytes = [], 0
 
-    def _write(self, path: Path, arrays: Arrays, more: dict[str, Any], compression: int) -> None:
+    def _write(self, path: Path, arrays: Snapshot, more: dict[str, Any]) -> None:
         header = self._versions | self._stamp | {"file": path.name, "arrays": list(arrays)} | more
         with (
             whole_file(path, self.folder) as stream,
-            zipfile.ZipFile(stream, "w", compression, compresslevel=1) as archive,
+            zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
         ):
             archive.writestr(_HEADER, json.dumps(header))
             for index, array in enumerate(arrays.values()):
                 with archive.open(f"{index}.npy", "w", force_zip64=True) as member:
                     np.save(member, array, allow_pickle=False)
 
-    def _read(self, path: Path) -> tuple[dict[str, Any], Arrays]:
+    def _read(self, path: Path) -> tuple[dict[str, Any], Snapshot]:
         try:
             with zipfile.ZipFile(path) as archive:
                 header = json.loads(archive.read(_HEADER))
@@ -142,7 +141,7 @@ class Checkpoints:
 
     def _check(self, path: Path, header: dict[str, Any]) -> None:
         if any(header[key] != value for key, value in self._versions.items()):
-            raise InputError(
+            raise OtherVersionError(
                 f"{path} was written by gsmc {header['gsmc']}, and this is gsmc "
                 f"{self._versions['gsmc']}, another build, which may not continue the run in the "
                 "same way.\n"

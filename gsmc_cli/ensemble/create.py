@@ -101,7 +101,7 @@ def abandon(path: Path) -> None:
 
 def _holds_work(layout: Layout) -> bool:
     """Whether any run is finished, saved, or being drawn."""
-    for folder in layout.work.glob("run-*"):
+    for folder in (*layout.work.glob("run-*"), layout.pilot_work):
         with locked(folder, wait=False) as taken:
             if not taken or any(folder.glob("*.npz")):
                 return True
@@ -120,9 +120,9 @@ def _gives_way(layout: Layout, given: Portable, kind: Kind) -> bool:
 
 def _clear(layout: Layout) -> None:
     with storing(layout.root):
-        for folder in (layout.steps_folder, layout.report):
+        for folder in (layout.steps_folder, layout.report, layout.accounts):
             shutil.rmtree(folder, ignore_errors=True)
-        for file in (layout.spec, layout.units, layout.edges, layout.manifest):
+        for file in (layout.design, layout.spec, layout.units, layout.edges, layout.manifest):
             file.unlink(missing_ok=True)
 
 
@@ -133,7 +133,7 @@ def _refuse_foreign_folder(layout: Layout) -> None:
     ours = (layout.spec, layout.units, layout.edges, layout.plans_folder, layout.steps_folder)
     taken = [
         file.name
-        for file in (*ours, layout.report)
+        for file in (*ours, layout.design, layout.report)
         if os.path.lexists(file) and not (os.path.isdir(file) and not os.listdir(file))
     ]
     # The manifest is written first, so it is looked for last.

@@ -9,6 +9,7 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from gsmc_cli.ensemble.changes import spec_changes
+from gsmc_cli.ensemble.design import Design, read_designs
 from gsmc_cli.ensemble.files import DamagedFileError
 from gsmc_cli.ensemble.layout import Layout, run_of
 from gsmc_cli.ensemble.manifest import Kind, Manifest, read_manifest
@@ -85,12 +86,26 @@ class Ensemble:
     def steps(self, run: int) -> list[Step]:
         return self._files(run).steps()
 
+    def own_steps(self, run: int) -> list[Step]:
+        """The steps that led to the stored plans, without those from before a fresh start."""
+        steps = self.steps(run)
+        first = last = steps[-1].round if steps else 0
+        if designs := [design for design in self.designs() if design.first_round <= last]:
+            first = designs[-1].first_round if designs[-1].builds else last
+        elif len({step.tries > 0 for step in steps}) > 1:  # Splits, finished with chains.
+            first = 0
+        return [step for step in steps if step.round >= first]
+
     def round_of(self, run: int) -> int:
         """The round that a run's stored plans are from, or −1 if it is not finished."""
         return self._files(run).round() if self.layout.plans(run).exists() else -1
 
     def rounds(self) -> dict[int, int]:
         return {run: self.round_of(run) for run in self.runs}
+
+    def designs(self) -> tuple[Design, ...]:
+        """What each pilot has returned, in order."""
+        return read_designs(self.layout, self.manifest.id)
 
     def write_run(self, run: int, plans: Iterable[Plans], steps: Sequence[Step]) -> None:
         """Store a run, whole or not at all, taking its plans a batch at a time."""

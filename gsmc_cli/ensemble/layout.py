@@ -31,6 +31,10 @@ class Layout:
         return self.root / "spec.yaml"
 
     @property
+    def design(self) -> Path:
+        return self.root / "design.json"
+
+    @property
     def units(self) -> Path:
         return self.root / "units.parquet"
 
@@ -59,6 +63,15 @@ class Layout:
     def work(self) -> Path:
         """Locks, checkpoints and files still being written. Readers never look here."""
         return self.root / ".work"
+
+    @property
+    def pilot_work(self) -> Path:
+        return self.work / "pilot"
+
+    @property
+    def accounts(self) -> Path:
+        """A file for each process that has drawn under `sampler.until`, with its CPU seconds."""
+        return self.work / "cpu"
 
     def plans(self, run: int) -> Path:
         """The last file of a run to be written: the run is finished when this exists."""

@@ -14,7 +14,9 @@ from gsmc_cli.ensemble.files import DamagedFileError, whole_file
 from gsmc_cli.ensemble.layout import Layout
 from gsmc_cli.errors import InputError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+# The runs of earlier formats followed no stored design.
+FIRST_WITH_DESIGN = 3
 _PACKAGES = ("gsmc", "numba", "numpy", "pandas", "pyarrow", "scipy", "shapely")
 
 Kind = Literal["smc", "chain", "imported", "optimized"]

@@ -83,6 +83,7 @@ def keep_parent(ensemble: Ensemble, source: Ensemble) -> None:
             )
         theirs = source.layout
         files = [file for run in runs for file in (theirs.steps(run), theirs.plans(run))]
+        files += [theirs.design] if theirs.design.exists() else []
         for file in (*files, theirs.units, theirs.edges, theirs.spec, theirs.manifest):
             destination = copy.root / file.relative_to(source.path)
             if not destination.exists():

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gsmc_cli.arrays import Floats, Ints
+from gsmc_cli.ensemble import pooling
 from gsmc_cli.ensemble.folder import Ensemble
 from gsmc_cli.ensemble.records import Plans
 from gsmc_cli.errors import InputError
@@ -70,11 +71,11 @@ def one_plan(ensemble: Ensemble, run: int, draw: int) -> ChosenPlan:
 
 
 def weighted_plans(ensemble: Ensemble, runs: Sequence[int]) -> Iterator[ChosenPlan]:
-    """Every plan, with each run given an equal share of the weight."""
+    """Every plan, with its share of the weight of all these runs."""
     for run in runs:
         draw = 0
         for batch in ensemble.plans(run):
-            weights: Floats = batch.weight / len(runs)
+            weights: Floats = batch.weight * pooling.run_share(len(runs))
             for row, weight in enumerate(weights.tolist()):
                 draw += 1
                 yield _chosen(run, draw, weight, batch, row)

@@ -15,14 +15,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gsmc_cli.arrays import Floats, Ints
+from gsmc_cli.arrays import Floats, Ints, Snapshot
 from gsmc_cli.core.plan import Particles
 from gsmc_cli.optimization.best import BestPlans
 from gsmc_cli.optimization.guides import NearMisses
-from gsmc_cli.sampler.chains.moves import MoveCounts, new_moves, run_moves
-from gsmc_cli.sampler.chains.walk import Chains
-from gsmc_cli.sampler.pilot.gait import tuned_chains
-from gsmc_cli.sampler.run import Poll, Snapshot
+from gsmc_cli.sampler.chains.moves import MoveCounts
+from gsmc_cli.sampler.chains.walk import Chains, run_chains
+from gsmc_cli.sampler.pilot.gait import tuned_gait
+from gsmc_cli.sampler.polling import Poll
 from gsmc_cli.sampler.weights import normalised, systematic_counts
 from gsmc_cli.sampler.workers import Workers
 
@@ -80,7 +80,7 @@ class Annealer:
         scores = self.free.inspect(fresh, poll)[1]
         if state is None:
             starts = problem.take(fresh, np.arange(count) % fresh.count)
-            chains = tuned_chains(self.free, starts, False, rng, poll)
+            chains = Chains(tuned_gait(self.free, starts, False, rng, poll), starts)
             changes = self._usual_changes(chains, rng, poll)
             state = Annealing(chains, BestPlans.none(problem), changes, 0 * changes, scores[0])
         state = self._offer(state, fresh, scores)
@@ -195,20 +195,8 @@ def _walk(
     poll: Poll,
 ) -> tuple[Particles, MoveCounts]:
     """Evenly spaced states of each chain in turn, on the target with these strengths."""
-    problem, gait = workers.problem, chains.gait
-    trail = problem.take(chains.replicas, np.repeat(np.arange(chains.count), _RECORDS))
-    moves = new_moves(
-        problem,
-        problem.take(chains.replicas, np.arange(chains.count)),
-        math.ceil(proposals * gait.draws / _RECORDS),
-        rng,
-        cycle_chance=gait.cycle_chance,
-        strengths=strengths,
-        records=_RECORDS,
-        trail=trail,
-        stride=_RECORDS,
-    )
-    return trail, run_moves(workers, moves, poll)
+    stretch = run_chains(workers, chains, _RECORDS, proposals / _RECORDS, rng, poll, strengths)
+    return stretch.trail, stretch.moves
 
 
 def _ends(trail: Particles, chains: Chains) -> Ints:

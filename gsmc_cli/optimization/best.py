@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gsmc_cli.arrays import Floats, Ints
+from gsmc_cli.arrays import Floats, Ints, Snapshot
 from gsmc_cli.core.plan import Particles, get_labels
 from gsmc_cli.sampler.problem import Problem
-from gsmc_cli.sampler.run import Snapshot
 from gsmc_cli.sampler.smc.generation import particle_arrays, restore_particles
 
 

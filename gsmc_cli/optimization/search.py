@@ -6,13 +6,13 @@ after any number of steps follows from the seed alone.
 
 import math
 from collections.abc import Iterator
-from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gsmc_cli.arrays import Snapshot
 from gsmc_cli.core.plan import Particles
 from gsmc_cli.ensemble.records import Plans, Step
 from gsmc_cli.errors import StalledError
@@ -20,12 +20,13 @@ from gsmc_cli.optimization.annealing import STAGES, Annealer, Annealing
 from gsmc_cli.optimization.best import best_combinations
 from gsmc_cli.optimization.guides import with_guides
 from gsmc_cli.sampler.chains.moves import MoveCounts
-from gsmc_cli.sampler.output import chain_row, pack_steps, unpack_steps, whole_plans
+from gsmc_cli.sampler.output import pack_steps, unpack_steps, whole_plans
+from gsmc_cli.sampler.pilot.splits import pilot_batch
+from gsmc_cli.sampler.polling import Poll, no_poll
 from gsmc_cli.sampler.problem import Problem, problems
-from gsmc_cli.sampler.run import Poll, Snapshot
 from gsmc_cli.sampler.seeds import Purpose, random_stream
-from gsmc_cli.sampler.smc.batch import SmcRun
-from gsmc_cli.sampler.workers import Workers, cpu_seconds, no_poll
+from gsmc_cli.sampler.tally import Tally
+from gsmc_cli.sampler.workers import Workers, cpu_seconds, effort
 from gsmc_cli.spec.settings import SamplerSettings, round_size
 from gsmc_cli.target.model import Target
 
@@ -53,7 +54,6 @@ class Search:
         # ρ allows and forbids no plan, and is no part of J.
         self._target = replace(target, rho=1.0, parts=tuple(map(with_guides, target.parts)))
         self._names = [name for part in target.parts for name in part.terms]
-        self._threads = threads
         self._free = _without_effects(self._target)
         self._settings = settings = settings.model_copy(
             update={
@@ -112,11 +112,10 @@ class Search:
         """Take one step. After an exception the search is as it was before."""
         round, step = divmod(len(self.steps), ROUND_STEPS)
         rng = random_stream(self._settings, 1, Purpose.CHAIN, step, round)
-        started, effort = cpu_seconds(self._workers), -sum(w.effort for w in self._workers)
+        started, before_effort = cpu_seconds(self._workers), effort(self._workers)
         states, moves = [], MoveCounts()
         if step == 0:
-            fresh, smc_effort, smc_seconds = self._fresh_plans(round, rng, poll)
-            effort, started = effort + smc_effort, started - smc_seconds
+            fresh = self._fresh_plans(round, rng, poll)
             for index, annealer in enumerate(self._annealers):
                 state = self._states[index] if round else None
                 states.append(annealer.reheat(state, fresh[index], rng, poll))
@@ -130,9 +129,9 @@ class Search:
         before, self._states = self._standing(), states
         if any(map(_is_lower, self._standing(), before)):
             self.improved = round + 1
-        self.effort += effort + sum(workers.effort for workers in self._workers)
-        seconds, chains = cpu_seconds(self._workers) - started, self._settings.runs
-        self.steps.append(chain_row(self._target, moves, seconds, chains, round + 1, math.nan))
+        self.effort += effort(self._workers) - before_effort
+        tally = Tally().after(moves, cpu_seconds(self._workers) - started)
+        self.steps.append(tally.row(self._target, self._settings.runs, round + 1))
 
     def plans(self) -> Iterator[Plans]:
         """The best distinct plans, from the lowest J up, with equal weights."""
@@ -192,25 +191,18 @@ class Search:
         )
         return sum(distances), sum(penalties)
 
-    def _fresh_plans(
-        self, round: int, rng: np.random.Generator, poll: Poll
-    ) -> tuple[list[Particles], int, float]:
-        """A small gSMC sample of each part, without J. Then its effort, and its threads' time."""
+    def _fresh_plans(self, round: int, rng: np.random.Generator, poll: Poll) -> list[Particles]:
+        """A small gSMC sample of each part, without J."""
         count = min(round_size(_FIRST_FRESH, round), _MOST_FRESH)
-        smc = SmcRun(self._free, self._settings, 1, self._threads, round=round, particles=count)
-        own_time = cpu_seconds([])
-        with closing(smc):
-            try:
-                while smc.taken < smc.total_steps:
-                    smc.advance(poll)
-                plans = smc.resampled(count, rng)[0]
-            except StalledError:
-                if not self._states:
-                    raise
-                # A small sample may stall by chance, and the chains can go on without it.
-                plans = [state.chains.replicas for state in self._states]
-            seconds = sum(step.cpu_seconds for step in smc.steps) - (cpu_seconds([]) - own_time)
-            return plans, smc.effort, seconds
+        team = [annealer.free for annealer in self._annealers]
+        try:
+            batch, _ = pilot_batch(team, self._settings, count, count, rng, poll)
+        except StalledError:
+            if not self._states:
+                raise
+            # A small sample may stall by chance, and the chains can go on without it.
+            return [state.chains.replicas for state in self._states]
+        return batch.resampled(count, rng)[0]
 
 
 def _is_lower(new: float, old: float) -> bool:

@@ -40,6 +40,9 @@ class Reporter:
     def warn(self, message: str) -> None:
         logging.getLogger("gsmc").warning(message)
 
+    def piloted(self, share: float) -> None:
+        """The pilot has done this share of its work."""
+
     def begin(self, spec: "Spec", runs: Sequence[int]) -> None:
         """These runs are about to be drawn."""
 

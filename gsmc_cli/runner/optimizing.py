@@ -142,7 +142,7 @@ class _SavedSearch:
         search, steps = self.search, len(self.search.steps)
         if steps > self.saved_steps:
             try:
-                self.checkpoints.save(search.snapshot(), compressed=True)
+                self.checkpoints.save(search.snapshot())
                 self.saved_steps = steps
             except StorageError as error:
                 self.reporter.warn(f"the search has no new checkpoint: {error.reason}")

@@ -32,11 +32,11 @@ def discard_work(ensemble: Ensemble, run: int) -> None:
 def discard_spent_work(ensemble: Ensemble, run: int) -> None:
     """Remove what a process that was killed just after storing a run has left behind.
 
-    A checkpoint stays if it may be the way to the run's next round.
+    A checkpoint stays if `until` has been at work, since it is the way to the run's next round.
     """
-    layout = ensemble.layout
-    builds_on = ensemble.kind == "smc" and ensemble.spec.rounds_build
-    if not layout.run_work(run).exists() or (builds_on and ensemble.round_of(run) > 0):
+    layout, designs = ensemble.layout, ensemble.designs()
+    builds = designs and designs[-1].builds and any(layout.accounts.glob("*"))
+    if builds or not layout.run_work(run).exists():
         return
     with suppress(OSError, StorageError), locked(layout.run_work(run), wait=False) as taken:
         saved = layout.checkpoint(run).stat().st_mtime_ns if layout.checkpoint(run).exists() else 0

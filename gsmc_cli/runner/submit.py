@@ -3,9 +3,9 @@
 import math
 import os
 import shutil
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 
 from gsmc_cli.ensemble.create import COMMANDS, abandon, preview_ensemble
@@ -14,11 +14,11 @@ from gsmc_cli.ensemble.folder import open_ensemble
 from gsmc_cli.ensemble.layout import Layout
 from gsmc_cli.errors import InputError
 from gsmc_cli.runner.checks import check_spec
+from gsmc_cli.runner.clock import Clock
 from gsmc_cli.runner.job import CHECKPOINT_SECONDS, Job, Reporter
-from gsmc_cli.runner.sampling import judge
 from gsmc_cli.runner.sbatch import ArrayRefusedError, QueuedJob, most_array_tasks, queue
 from gsmc_cli.runner.slurm_script import Resources, array_script, diagnose_script, log_folder
-from gsmc_cli.runner.until import NextRound, next_round, opening_round, reachable_goal
+from gsmc_cli.runner.until import NextRound, Planner, reachable_goal
 from gsmc_cli.spec.load import dump_spec
 from gsmc_cli.spec.models import Spec
 from gsmc_cli.target.memory import estimate_memory
@@ -72,14 +72,14 @@ def plan_submission(
     runs = max(spec.sampler.runs, ensemble.spec.sampler.runs if ensemble else 0)
     goal = reachable_goal(spec, job.kind, runs, reporter)
     if ensemble is None:
-        coming = NextRound(opening_round(spec, job.kind, target, goal), list(range(1, runs + 1)))
+        coming = NextRound(0, list(range(1, runs + 1)))
     elif after_round is not None and min(map(ensemble.round_of, range(1, runs + 1))) < after_round:
         # Tasks that have failed once would be queued for ever.
         fault = f"some runs did not finish round {after_round}. See their logs, and submit again."
         coming = NextRound(after_round, [], fault)
     else:
-        verdict = partial(judge, ensemble, threads)
-        coming = next_round(ensemble, spec, target, goal, verdict, reporter)
+        clock = Clock(ensemble, spec.sampler.goal, time.process_time())
+        coming = Planner(ensemble, spec, target, goal, threads, clock, reporter).next_round()
 
     options = ["--allow-code"] if job.allow_code else []
     if job.checkpoint_every != CHECKPOINT_SECONDS:
@@ -91,7 +91,7 @@ def plan_submission(
     again = []
     if goal:
         again = ["submit", *options, *_submit_options(job, resources, max_running)]
-        again += [f"--after-round={coming.round}", f"--output={folder}", "-"]
+        again += [f"--after-round={coming.least}", f"--output={folder}", "-"]
     return Submission(
         folder,
         coming.runs,

@@ -1,26 +1,38 @@
-"""Which round an ensemble's runs are to draw next, and when `sampler.until` is met."""
+"""What an ensemble is to do next: make a pilot, draw a round, or stop."""
 
 import math
-import shlex
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
+from gsmc_cli.analysis.convergence.advice import plans_key
 from gsmc_cli.analysis.results import ESS_LIMIT, RHAT_LIMIT, Verdict
+from gsmc_cli.ensemble.design import Brief, Design, Reason
 from gsmc_cli.ensemble.folder import Ensemble
-from gsmc_cli.ensemble.manifest import Kind
-from gsmc_cli.ensemble.records import Step
+from gsmc_cli.ensemble.manifest import FIRST_WITH_DESIGN, Kind
+from gsmc_cli.runner.clock import Clock
+from gsmc_cli.runner.dead_ends import dead_end, fits_in_memory
 from gsmc_cli.runner.job import Reporter
-from gsmc_cli.runner.nesting import parent_limit
-from gsmc_cli.sampler.picks import first_nested_round
-from gsmc_cli.sampler.smc.budget import FIRST_JUDGED, first_round
+from gsmc_cli.sampler.request import Request
 from gsmc_cli.spec.models import Spec
-from gsmc_cli.spec.settings import ROUND_GROWTH, Until, round_size
-from gsmc_cli.target.memory import memory_fault
+from gsmc_cli.spec.settings import Until
 from gsmc_cli.target.model import Target
 from gsmc_cli.text import counted, duration
 
-# A small sample says little of how much more is needed, so at most this many rounds go unjudged.
-_LONGEST_LEAP = 4
+# A round is sized to pass the goal by this margin, so that the stop seldom rests on good luck. A
+# small sample says little of how much more is needed, so it grows at most this many times unjudged.
+_MARGIN = 1.25
+_LONGEST_LEAP = 8
+# Forecasts are rough, so a round is begun only if it should end within this share of the time left.
+_SURE_SHARE = 0.9
+# A sample that is not half way to its goal gets another pilot, this many times as large, once it
+# has had this many times the effort of the last.
+_PILOT_GROWTH = 4
+_PILOT_SPACING = 64
+# The runs of earlier versions recorded only their time. This is about a CPU second's effort.
+_EFFORT_A_SECOND = 2.5e8
+_NO_ROOM = (
+    "The next round would not fit in memory. Ask for more, or sample into a new folder with "
+    "`mcmc_accepts: auto`, whose rounds need no more memory than the first."
+)
 
 
 @dataclass(frozen=True)
@@ -31,6 +43,11 @@ class NextRound:
     runs: list[int]
     # Why sampling is over although `until` is not met, and the remedy.
     shortfall: str | None = None
+    # The runs follow the last of these, unless there is a brief for a pilot to be made first.
+    designs: tuple[Design, ...] = ()
+    brief: Brief | None = None
+    # Whatever a pilot finds and however the time lasts, the runs will reach at least this round.
+    least: int = 0
 
 
 def reachable_goal(spec: Spec, kind: Kind, runs: int, reporter: Reporter) -> Until | None:
@@ -38,10 +55,7 @@ def reachable_goal(spec: Spec, kind: Kind, runs: int, reporter: Reporter) -> Unt
     goal = spec.sampler.goal
     if goal is None:
         return None
-    key, each = "sampler.particles", spec.sampler.particles
-    if kind == "chain":
-        key, each = "chain.draws", spec.chain.draws
-    wanted = goal.ess or ESS_LIMIT
+    (key, each), wanted = plans_key(spec, kind), goal.ess or ESS_LIMIT
     if runs == 1:
         reporter.warn(
             "sampler.until compares runs, and there is only one, so a single pass is made. "
@@ -58,113 +72,155 @@ def reachable_goal(spec: Spec, kind: Kind, runs: int, reporter: Reporter) -> Unt
     return None
 
 
-def opening_round(spec: Spec, kind: Kind, target: Target, goal: Until | None) -> int:
-    """The round at which the runs of a new ensemble are first stored."""
-    settings = spec.sampler.model_copy(update={"until": goal})
-    if spec.parent_ensemble:
-        return first_nested_round(settings)
-    return 0 if kind == "chain" else first_round(target, settings)
-
-
-def next_round(
-    ensemble: Ensemble,
-    spec: Spec,
-    target: Target,
-    goal: Until | None,
-    judge: Callable[[], Verdict],
-    reporter: Reporter,
-) -> NextRound:
-    """Runs that are missing or behind come first. Once all are level, the verdict decides."""
-    stored = ensemble.rounds()
-    current = max(stored.values(), default=0)
-    if goal is None:
-        missing = [run for run in range(1, spec.sampler.runs + 1) if run not in stored]
-        return NextRound(current or opening_round(spec, ensemble.kind, target, None), missing)
-    runs = sorted({*range(1, ensemble.spec.sampler.runs + 1), *stored})
-    if not stored:
-        return NextRound(opening_round(spec, ensemble.kind, target, goal), runs)
-    if behind := [run for run in runs if stored.get(run, -1) < current]:
-        return NextRound(current, behind)
-
-    verdict = judge()
-    steps = [step for run in runs for step in ensemble.steps(run)]
-    if ensemble.rounds() != stored:  # Another process has gone on while this one was judging.
-        return next_round(ensemble, spec, target, goal, judge, reporter)
-    if not (verdict.worst and verdict.scarcest):  # No statistic varies.
-        reporter.note(f"round {current}: {verdict.explanation}")
-        return NextRound(current, [])
-    standing = f"round {current}: {_standing(verdict)}"
-    if _is_met(goal, verdict):
-        reporter.note(f"{standing}; {verdict.headline.lower()}")
-        return NextRound(current, [])
-    kept = f"sampler.until is not met, and the plans so far are kept. After {standing}."
-    if spec.parent_ensemble and (limit := parent_limit(ensemble, spec, current, goal, verdict)):
-        return NextRound(current, [], f"{kept}\n{limit}")
-
-    costs = _Costs(spec, ensemble.kind, current, steps)
-    spent, allowed = costs.spent, 3600 * goal.cpu_hours
-    wanted = costs.round_for(_times_more(goal, verdict))
-    leap = range(costs.round_for(1), min(wanted, costs.base + _LONGEST_LEAP) + 1)
-    fitting = [each for each in leap if not costs.memory_fault(each, target)]
-    affordable = [each for each in fitting if costs.total(each) <= allowed]
-    if costs.goes_on and not current and spent < allowed:
-        # However long a single pass took, the first rounds of a finishing stage are short.
-        affordable = affordable or fitting[:1]
-    if affordable:
-        reporter.note(
-            f"{standing}. Going on to round {affordable[-1]}; about "
-            f"{duration(costs.total(wanted) - spent)} more of CPU time is likely to be needed"
-        )
-        return NextRound(affordable[-1], runs)
-    remedy = _more_time(goal, costs.total(wanted), spent)
-    if not fitting:
-        remedy = (
-            "The next round would not fit in memory. Ask for more, or sample into a new folder "
-            "with `mcmc_accepts: auto`, whose rounds need no more memory than the first."
-        )
-    return NextRound(current, [], f"{kept}\n{remedy}")
-
-
-@dataclass(frozen=True)
-class _Costs:
-    """What later rounds are likely to take, by the steps of all runs up to the `current` one."""
-
+@dataclass
+class Planner:
+    ensemble: Ensemble
     spec: Spec
-    kind: Kind
-    current: int
-    steps: list[Step]
+    target: Target
+    goal: Until | None
+    threads: int
+    clock: Clock
+    reporter: Reporter
+    # The rounds that were last judged, their verdict, and the CPU seconds that it took.
+    _judged: tuple[dict[int, int], Verdict, float] | None = field(default=None, init=False)
 
-    @property
-    def spent(self) -> float:
-        return sum(step.cpu_seconds for step in self.steps)
+    def next_round(self) -> NextRound:
+        """Runs that are missing or behind come first. Once all are level, the verdict decides."""
+        stored, designs = self.ensemble.rounds(), self.ensemble.designs()
+        current = max(stored.values(), default=-1)
+        runs = [run for run in range(1, self.spec.sampler.runs + 1) if run not in stored]
+        if self.goal:
+            runs = sorted({*range(1, self.ensemble.spec.sampler.runs + 1), *stored})
+        coming = NextRound(max(current, 0), runs, designs=designs, least=max(current, 0))
+        if designs and current < designs[-1].first_round:
+            return self._opening(coming, stored)
+        if behind := [run for run in runs if stored.get(run, -1) < max(current, 0)]:
+            return replace(coming, runs=behind, brief=self._lacking(designs, current))
+        if self.goal is None:
+            return coming
 
-    @property
-    def goes_on(self) -> bool:
-        """Whether a round builds on the last one. Otherwise it starts again."""
-        return self.kind == "smc" and self.spec.rounds_build
+        verdict = self._judge(stored)
+        if self.ensemble.rounds() != stored:  # Another process has gone on in the meantime.
+            return self.next_round()
+        is_judged, wanted = verdict.worst and verdict.scarcest, self.goal.ess or ESS_LIMIT
+        standing = f"round {current}: {_standing(verdict) if is_judged else verdict.explanation}"
+        kept = f"sampler.until is not met, and the plans so far are kept. After {standing}"
+        kept, coming = f"{kept.rstrip('.')}.", replace(coming, least=current + 1)
+        if is_judged and _is_met(self.goal, verdict):
+            self.reporter.note(f"{standing}; {verdict.headline.lower()}")
+        elif end := dead_end(self.ensemble, self.spec, current, wanted, verdict):
+            return NextRound(current, [], f"{kept}\n{end}")
+        elif not is_judged:  # No statistic varies.
+            self.reporter.note(standing)
+        elif brief := self._lacking(designs, current) or self._doubt(coming, verdict):
+            self.reporter.note(standing)
+            return replace(coming, brief=brief)
+        else:
+            return self._later_round(coming, verdict, standing, kept)
+        return NextRound(current, [])
 
-    @property
-    def base(self) -> int:
-        """A single pass of splits is about as large as the first round that is judged."""
-        return self.current or (FIRST_JUDGED if self.goes_on else 0)
+    def _opening(self, coming: NextRound, stored: dict[int, int]) -> NextRound:
+        """The first round of a design that is stored. It never replaces runs by smaller ones."""
+        design = coming.designs[-1]
+        round = design.judged_round if self.goal else design.single_round
 
-    def round_for(self, times: float) -> int:
-        """A run that starts again is at least doubled, or it would mostly repeat itself."""
-        return self.base + max(math.ceil(math.log(times, ROUND_GROWTH)), 1 if self.goes_on else 2)
+        def seconds(round: int) -> float:
+            return len(coming.runs) * design.total(design.cpu_seconds, round)
 
-    def total(self, round: int) -> float:
-        """The CPU seconds spent in all by the end of a round."""
-        builds = self.goes_on and self.current > 0
-        first = 1 if builds else self.current
-        growing = sum(step.cpu_seconds for step in self.steps if step.round >= first)
-        return self.spent + growing * (math.pow(ROUND_GROWTH, round - self.base) - builds)
+        while not stored and round > design.first_round and not self._can_afford(seconds(round)):
+            round -= 1
+        if stored and self.goal:
+            self.reporter.note("each run is drawn anew, and keeps its plans until then")
+        self.clock.foresee(seconds(round), f"round {round}", self.reporter)
+        return replace(coming, round=round, least=design.first_round)
 
-    def memory_fault(self, round: int, target: Target) -> str | None:
-        if self.goes_on or self.kind == "chain" or self.spec.parent_ensemble:
+    def _lacking(self, designs: tuple[Design, ...], current: int) -> Brief | None:
+        """The brief of a pilot, if there is no design by which the runs can be drawn."""
+        ensemble = self.ensemble
+        settings = self.spec.sampler.model_copy(update={"until": self.goal})
+        first = Request(self.target, settings, ensemble.kind).first_round
+        if designs:
+            is_plain = designs[-1].first_round < first
+            return Brief(reason="until", first_round=first) if is_plain else None
+        if current > 0 and ensemble.kind == "smc" and self.spec.rounds_build:
+            first = 1
+        if current < 0 or ensemble.manifest.format_version >= FIRST_WITH_DESIGN:
+            return Brief(first_round=first)
+        if first == 0:
+            return Brief(reason="earlier_version")
+        effort = _EFFORT_A_SECOND * self._seconds()
+        return Brief(reason="earlier_version", first_round=current + 1, stored_effort=effort)
+
+    def _doubt(self, coming: NextRound, verdict: Verdict) -> Brief | None:
+        """The brief of another pilot, if the verdict shows that the design may be wrong."""
+        assert self.goal is not None
+        design, runs = coming.designs[-1], len(coming.runs)
+        if not (design.builds and self.ensemble.kind == "smc"):
             return None
-        particles = round_size(self.spec.sampler.particles, round)
-        sampler = self.spec.sampler.model_copy(update={"particles": particles})
-        return memory_fault(self.spec.model_copy(update={"sampler": sampler}), target)
+        each, wanted = design.total(design.effort, coming.round), self.goal.ess or ESS_LIMIT
+        scale, ess = design.pilot.brief.scale, max(verdict.ess_min, 1)
+        reason: Reason
+        if verdict.heavy_tails and design.growth == "batches":
+            reason, rival = "heavy_tails", None
+        elif 2 * ess < wanted and runs * each >= _PILOT_SPACING * design.pilot.effort:
+            # Another design starts from nothing, and a pilot's figures are rough.
+            reason, rival = "slow", runs * each / ess * (1 - ess / wanted) / 2
+            scale *= _PILOT_GROWTH
+        else:
+            return None
+        if not self._can_afford(2 * runs * self._seconds()):
+            return None
+        first = coming.round + 1
+        return Brief(reason=reason, first_round=first, scale=scale, stored_effort=each, rival=rival)
+
+    def _later_round(
+        self, coming: NextRound, verdict: Verdict, standing: str, kept: str
+    ) -> NextRound:
+        """The round that should meet the goal, or the last before it for which there is time."""
+        assert self.goal is not None
+        design, current = coming.designs[-1], coming.round
+        size, times = design.size(current), _MARGIN * _times_more(self.goal, verdict)
+        # A run that starts again is at least doubled, or it would mostly repeat itself.
+        least = current + (1 if design.builds else 2)
+        wanted = max(design.round_of_size(size * times), least)
+        leap = min(wanted, design.round_of_size(size * _LONGEST_LEAP))
+        pace = self._seconds() / design.total(design.cpu_seconds, current)
+
+        def more(round: int) -> float:
+            before = design.builds * design.total(design.cpu_seconds, current)
+            return len(coming.runs) * pace * (design.total(design.cpu_seconds, round) - before)
+
+        rounds = range(leap, least - 1, -1)
+        fitting = [r for r in rounds if fits_in_memory(self.spec, self.target, design, r)]
+        if not fitting:
+            return NextRound(current, [], f"{kept}\n{_NO_ROOM}")
+        round = next((r for r in fitting if self._can_afford(more(r))), None)
+        if round is None:
+            return NextRound(current, [], f"{kept}\n{self.clock.more_time(more(wanted))}")
+        self.reporter.note(
+            f"{standing}. Going on to round {round}; about {duration(more(wanted))} more of CPU "
+            "time is likely to be needed"
+        )
+        self.clock.foresee(more(wanted), "the goal", self.reporter)
+        return replace(coming, round=round)
+
+    def _seconds(self) -> float:
+        """What a run has taken to reach its stored plans."""
+        runs = self.ensemble.runs
+        return sum(s.cpu_seconds for run in runs for s in self.ensemble.own_steps(run)) / len(runs)
+
+    def _can_afford(self, seconds: float) -> bool:
+        judging = self._judged[2] if self._judged else 0.0
+        return seconds + 2 * judging <= _SURE_SHARE * (self.clock.allowed - self.clock.spent)
+
+    def _judge(self, stored: dict[int, int]) -> Verdict:
+        from gsmc_cli.analysis.convergence.assess import assess
+
+        if self._judged is None or self._judged[0] != stored:
+            before = self.clock.spent
+            verdict = assess(self.ensemble, threads=self.threads)
+            self._judged = stored, verdict, self.clock.spent - before
+        return self._judged[1]
 
 
 def _is_met(goal: Until, verdict: Verdict) -> bool:
@@ -186,15 +242,3 @@ def _standing(verdict: Verdict) -> str:
     words = f"the sample is worth {worth} for “{verdict.scarcest[0].title}”"
     words += f", and the highest R-hat is {verdict.rhat_max:.3f}, for “{verdict.worst[0].title}”"
     return f"{words}, with a sign of heavy tails" if verdict.heavy_tails else words
-
-
-def _more_time(goal: Until, needed: float, spent: float) -> str:
-    # Twice the estimate, since a short sample flatters itself and unused hours cost nothing.
-    keys = {"ess": goal.ess, "cpu_hours": 2 * max(needed / 3600, goal.cpu_hours)}
-    until = ", ".join(f"{key}: {float(f'{n:.3g}'):g}" for key, n in keys.items() if n)
-    return (
-        f"The runs have used {duration(spent)} of CPU time, and the next round would pass "
-        f"until.cpu_hours ({goal.cpu_hours:g}). About {duration(needed - spent)} more is likely to "
-        f"be needed. To go on, add this to the same command:\n"
-        f"  --set {shlex.quote(f'sampler.until={{{until}}}')}"
-    )

@@ -1,18 +1,16 @@
 """From the kernels' particles and the run's records to what is stored."""
 
 import json
-import math
 from collections.abc import Iterator, Sequence
-from dataclasses import astuple
+from typing import Any
 
 import numpy as np
 
 from gsmc_cli.arrays import Floats, Ints
 from gsmc_cli.core.plan import Particles
 from gsmc_cli.ensemble.records import Plans, Step
-from gsmc_cli.sampler.chains.moves import MoveCounts
-from gsmc_cli.sampler.workers import Workers, no_poll
-from gsmc_cli.target.model import Target
+from gsmc_cli.sampler.polling import no_poll
+from gsmc_cli.sampler.workers import Workers
 
 # A batch of plans holds about this many labels.
 BATCH_LABELS = 2**22
@@ -23,21 +21,18 @@ def whole_plans(
     log_weights: Floats,
     chain: Ints | None = None,
     ancestors: Ints | None = None,
-    chosen: Ints | None = None,
 ) -> Iterator[Plans]:
     """Join the fixed districts and particle i of every part into plan i, in batches.
 
-    By default each plan is a chain of its own, and comes from no split. With `chosen`, plan i
-    joins the particles `chosen[i]`.
+    By default each plan is a chain of its own, and comes from no split.
     """
     chain = np.arange(1, len(log_weights) + 1) if chain is None else chain
     ancestors = np.zeros((len(log_weights), 0), np.int32) if ancestors is None else ancestors
-    chosen = np.arange(len(log_weights)) if chosen is None else chosen
     target = parts[0][0].problem.target
     scores: dict[str, Floats] = {}
     for workers, particles in parts:
         if workers.problem.terms.count:
-            columns = workers.inspect(particles, no_poll)[1][chosen].T
+            columns = workers.inspect(particles, no_poll)[1].T
             scores |= zip(workers.problem.part.terms, columns, strict=True)
     size = max(1, BATCH_LABELS // len(target.map))
     for start in range(0, len(log_weights), size):
@@ -47,9 +42,9 @@ def whole_plans(
         seats = [np.tile(target.fixed_seats, (len(rows), 1))]
         for workers, particles in parts:
             first_district = sum(block.shape[1] for block in seats) + 1
-            blocks.append(workers.problem.unit_labels(particles, chosen[rows]) + first_district)
+            blocks.append(workers.problem.unit_labels(particles, rows) + first_district)
             units.append(workers.problem.part.units)
-            seats.append(particles.seats[chosen[rows]])
+            seats.append(particles.seats[rows])
         yield Plans(
             assignment=np.take(np.hstack(blocks), np.argsort(np.concatenate(units)), axis=1),
             seats=np.hstack(seats),
@@ -71,29 +66,23 @@ def join_plans(batches: Sequence[Plans]) -> Plans:
     return Plans(**columns, scores=scores)
 
 
-def chain_row(
-    target: Target, moves: MoveCounts, seconds: float, chains: int, round: int, log_z: float
-) -> Step:
-    """The row of `steps/` for a stretch of chains."""
-    return Step(
-        part=target.parts[0].name,
-        regions=target.districts,
-        tries=0,
-        ess=math.nan,
-        unique_parents=0,
-        mcmc_proposals=moves.proposals,
-        mcmc_accepted=moves.accepted,
-        cpu_seconds=seconds,
-        log_z=log_z,
-        particles=chains,
-        round=round,
-    )
+def some_plans(plans: Plans, rows: Ints) -> Plans:
+    columns = {k: v[rows] for k, v in vars(plans).items() if isinstance(v, np.ndarray)}
+    return Plans(**columns, scores={name: score[rows] for name, score in plans.scores.items()})
+
+
+def pack(value: Any) -> Ints:
+    """JSON's own types as bytes for a snapshot."""
+    return np.frombuffer(json.dumps(value).encode(), np.uint8)
+
+
+def unpack(packed: Ints) -> Any:
+    return json.loads(packed.tobytes())
 
 
 def pack_steps(steps: Sequence[Step]) -> Ints:
-    """Steps as bytes for a snapshot."""
-    return np.frombuffer(json.dumps([astuple(step) for step in steps]).encode(), np.uint8)
+    return pack([list(vars(step).values()) for step in steps])
 
 
 def unpack_steps(packed: Ints) -> list[Step]:
-    return [Step(*row) for row in json.loads(packed.tobytes())]
+    return [Step(*row) for row in unpack(packed)]

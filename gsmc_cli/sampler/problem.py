@@ -109,7 +109,7 @@ class Problem:
         limits = shares * [strongest / term.typical_change for term in terms]
         return np.asarray(np.clip(strengths, -limits, limits))
 
-    @property
+    @cached_property
     def splits(self) -> int:
         """How many splits make the blank plan, with a region for each component, a finished one."""
         return self.part.districts - int(self.graph.component.max()) - 1

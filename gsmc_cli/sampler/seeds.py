@@ -6,17 +6,16 @@ import numpy as np
 
 from gsmc_cli.spec.settings import SamplerSettings
 
+# Runs count from 1, so the pilot shares no stream with any.
+PILOT_RUN = 0
+
 
 class Purpose(IntEnum):
-    START = auto()
-    STEP = auto()
-    PILOT_START = auto()
-    PILOT_STEP = auto()
-    CHAIN_START = auto()
+    PILOT = auto()
+    BATCH = auto()
     CHAIN = auto()
     THINNING = auto()
-    PARENTS = auto()
-    CHILDREN = auto()
+    STARTS = auto()
 
 
 def random_stream(
@@ -30,5 +29,5 @@ def random_stream(
 
 
 def random_key(rng: np.random.Generator) -> int:
-    """A key for the kernels' own streams."""
-    return int(rng.integers(-(2**63), 2**63))
+    """A key for the kernels' own streams, or for a batch's."""
+    return int(rng.integers(2**63))

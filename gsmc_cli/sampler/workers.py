@@ -1,8 +1,9 @@
 """Runs a kernel on all threads at once, while Python stays free for progress and signals."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import ExitStack, closing, contextmanager
 from typing import TypeVar
 
 import numpy as np
@@ -13,16 +14,12 @@ from gsmc_cli.core.plan import NONE, Particles
 from gsmc_cli.core.workspace import COUNTERS, NEXT, STOP, Workspace
 from gsmc_cli.errors import StalledError
 from gsmc_cli.sampler.kernels import compile_kernels
+from gsmc_cli.sampler.polling import Poll
 from gsmc_cli.sampler.problem import Problem
-from gsmc_cli.sampler.run import Poll
 
 Job = TypeVar("Job")
 
 _POLL_SECONDS = 0.1
-
-
-def no_poll(done: float) -> None:
-    """For work that nobody watches."""
 
 
 class Workers:
@@ -100,6 +97,17 @@ class Workers:
             )
 
 
-def cpu_seconds(all_workers: Sequence[Workers]) -> float:
+@contextmanager
+def team_for(problems: Iterable[Problem], threads: int) -> Iterator[list[Workers]]:
+    """Workers for each part."""
+    with ExitStack() as stack:
+        yield [stack.enter_context(closing(Workers(problem, threads))) for problem in problems]
+
+
+def effort(team: Sequence[Workers]) -> int:
+    return sum(workers.effort for workers in team)
+
+
+def cpu_seconds(team: Sequence[Workers]) -> float:
     """A clock of the time that the calling thread and these workers have spent."""
-    return time.thread_time() + sum(workers.seconds for workers in all_workers)
+    return time.thread_time() + sum(workers.seconds for workers in team)

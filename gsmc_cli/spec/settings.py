@@ -16,22 +16,18 @@ NonNegative = Annotated[float, Field(ge=0)]
 _Amount = Annotated[float, Field(ge=0, le=_MOST)]
 
 
-# Each round multiplies the effort that a run has spent by about this much.
-ROUND_GROWTH = math.sqrt(2)
-
-
 def round_size(first: float, round: int) -> int:
-    """What a number of particles or of proposals has grown to by this round."""
+    """What a number has grown to by this round. Two rounds double it."""
     return math.ceil(first * 2 ** (round / 2))
 
 
 class Until(Section):
     """When a sample that goes on in rounds is to stop."""
 
-    ess: float | None = Field(default=None, gt=0)
+    ess: float | None = Field(default=None, gt=0, le=_MOST)
     """Independent plans that every statistic must be worth; by default, what the verdict needs."""
     cpu_hours: float = Field(default=24.0, gt=0)
-    """The most CPU time that all runs together may take, over all commands."""
+    """The most CPU time that all commands on the ensemble may take together."""
 
 
 class SamplerSettings(Section):
@@ -84,14 +80,14 @@ class SamplerSettings(Section):
 
     @property
     def can_finish(self) -> bool:
-        """Whether runs may finish with chains. Their tuning would spoil an unbiased Z."""
+        """Whether runs may finish with chains, or else keep to the paper's algorithm."""
         return self.mcmc_accepts == "auto" and not self.unbiased_z
 
 
 class ChainSettings(Section):
     """The `chain` section, read by `gsmc chain` alone."""
 
-    draws: int = Field(default=1000, ge=1)
+    draws: int = Field(default=1000, ge=1, le=_MOST)
     """Plans kept from each chain."""
     thin: int = Field(default=10, ge=1, le=_MOST)
     """Expected merge-split proposals from one kept plan to the next."""

@@ -27,7 +27,12 @@ def check_bottlenecks(target: Target) -> None:
     rest -= np.bincount(joint, arm, len(population))
     least = population + _left_over(balance, rest.astype(np.int64))
     np.add.at(least, joint, _left_over(balance, arm))
-    if least.max() > (most := balance.upper[min(part.max_seats, part.seats)]):
+    most = balance.upper[min(part.max_seats, part.seats)]
+    # A unit that joins nothing, or is too large by itself, has another fault than this.
+    arms = np.bincount(joint, minlength=len(population))
+    arms += np.arange(len(arms)) != np.unique(pieces, return_index=True)[1][pieces]
+    least[(arms < 2) | (population > most)] = 0
+    if least.max() > most:
         units = listing(target.map.ids_of(np.flatnonzero(groups == least.argmax())))
         raise InputError(
             "a parent district cannot be divided, because some of its units are joined only "

@@ -131,7 +131,9 @@ def _derived(how: Derivation) -> str:
 def _bounds(spec: Spec, target: Target) -> list[str]:
     balance = target.balance
     ideal = Fraction(int(balance.population.sum()), balance.scale * target.seats)
-    least, most = (float(100 * (bound / ideal - 1)) for bound in balance.per_seat)
+    # No district can have more people than the map.
+    bounds = (min(bound, max(ideal * target.seats, 2 * ideal)) for bound in balance.per_seat)
+    least, most = (float(100 * (bound / ideal - 1)) for bound in bounds)
     unit = "district" if target.seats == target.districts else "seat"
     if spec.population.tolerance is None:
         rule = f"the bounds lie {least:+.3g}% and {most:+.3g}% from that"

@@ -25,6 +25,7 @@ def check_feasible(target: Target, findings: Findings) -> None:
             subject = "what the fixed districts leave"
             with findings.catching("fixed"):
                 allotments(target, part)
+        _check_heavy_units(target, part, findings)
         if target.parent is not None:
             with findings.catching("nested_in.plan"):
                 allotments(target, part)
@@ -37,7 +38,6 @@ def check_feasible(target: Target, findings: Findings) -> None:
                 f"{part.districts:,} districts. Lower `districts`, or use smaller units."
             )
         _check_total(target, part, subject, findings)
-        _check_heavy_units(target, part, findings)
         _check_limits(target, part, findings)
 
 

@@ -1,4 +1,4 @@
-"""Whether sampling a target calls for moves, which the time and the memory of a run depend on."""
+"""Whether sampling a target calls for moves, between the splits or after them."""
 
 from gsmc_cli.spec.settings import SamplerSettings
 from gsmc_cli.target.model import Part, Target

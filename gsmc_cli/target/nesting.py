@@ -10,6 +10,7 @@ from gsmc_cli.maps.model import Map
 from gsmc_cli.maps.pieces import connected_pieces, count_distinct, edges_within
 from gsmc_cli.spec.base import PlanSource
 from gsmc_cli.spec.models import Spec
+from gsmc_cli.spec.settings import SamplerSettings, round_size
 from gsmc_cli.spec.used_columns import administrative_columns
 from gsmc_cli.target.existing_plans import existing_plan, fill_blanks
 from gsmc_cli.target.model import Target
@@ -18,6 +19,8 @@ NEEDS_SAMPLE = (
     "nested_in.ensemble: only `gsmc sample` gives each plan a parent from another ensemble. For "
     "this command, name one parent plan, as in `nested_in: {plan: senate}`."
 )
+# With fewer picks, the halves of four runs would differ by chance more than R-hat allows.
+_FIRST_PICKS = 128
 
 
 def parent_districts(source: PlanSource, spec: Spec, map: Map) -> Ints:
@@ -60,3 +63,8 @@ def loss_in_words(lost: float, indivisible: float) -> str:
         f"{words}. A stall does not prove that none exists, so any probability could be off by up "
         "to that much."
     )
+
+
+def picks_in(settings: SamplerSettings, round: int) -> int:
+    """The parents that a run picks. A later round picks more, until each plan has its own."""
+    return min(settings.particles, round_size(_FIRST_PICKS, round))

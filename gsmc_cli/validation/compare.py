@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.special import softmax
 
 from gsmc_cli.analysis.runs.steps import pooled_log_z
 from gsmc_cli.arrays import Bools, Floats, Ints
+from gsmc_cli.ensemble import pooling
 from gsmc_cli.ensemble.records import Plans
 from gsmc_cli.exact.counting import ExactCounts, tally
 from gsmc_cli.exact.plans import ExactPlans
@@ -155,11 +155,9 @@ class _Sample:
 
     @property
     def run_weights(self) -> Floats:
-        """Of mean 1. A run's estimate of a probability is a ratio, with a bias of order 1 / N.
-        Weighting it by the run's estimate of Z cancels that ratio's denominator."""
-        if self.log_zs is None:
-            return np.ones(len(self.runs))
-        return np.asarray(softmax(self.log_zs) * len(self.runs))
+        """Of mean 1: how the runs count in every estimate that users get."""
+        shares = pooling.pooled_weights([run.weight for run in self.runs])
+        return np.array([len(self.runs) * share.sum() for share in shares])
 
     def estimates(self, outcomes: Sequence[Ints], size: int) -> Floats:
         """Shape (runs, size). An outcome out of range has no weight, or `stray` would object."""

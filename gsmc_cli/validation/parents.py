@@ -1,5 +1,6 @@
 """Validating a target that is nested in an ensemble, for which every run draws its own parents."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from gsmc_cli.arrays import Ints
@@ -9,7 +10,9 @@ from gsmc_cli.errors import InputError
 from gsmc_cli.exact.counting import ExactCounts, tally
 from gsmc_cli.exact.nested import enumerate_pairs, summed_over_parents
 from gsmc_cli.exact.plans import enumerate_plans
-from gsmc_cli.sampler import choice
+from gsmc_cli.sampler.pilot.choice import first_design
+from gsmc_cli.sampler.request import Request
+from gsmc_cli.sampler.run import draw
 from gsmc_cli.spec.models import Spec
 from gsmc_cli.spec.settings import SamplerSettings
 from gsmc_cli.target.build import build_target
@@ -36,10 +39,17 @@ class Parents:
         target = build_target(parent.spec, parent.map)
         return cls(target, parent.spec.sampler, parent.map.rows(nested.map.ids))
 
-    def draw(self, nested: SamplerSettings, run: int) -> Plans:
+    def sampler(self, nested: SamplerSettings) -> Callable[[int], Plans]:
+        """It draws the parents of a run."""
         changes = {"seed": nested.seed, "particles": nested.particles}
-        plans, _ = choice.draw(self.target, self.settings.model_copy(update=changes), run, 1)
-        return replace(plans, assignment=plans.assignment[:, self.order])
+        request = Request(self.target, self.settings.model_copy(update=changes))
+        design, round = first_design(request)
+
+        def parents(run: int) -> Plans:
+            plans, _ = draw(request, design, run, round)
+            return replace(plans, assignment=plans.assignment[:, self.order])
+
+        return parents
 
     def count(self, nested: Target) -> ExactCounts:
         exact = enumerate_plans(self.target)

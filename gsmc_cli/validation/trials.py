@@ -6,18 +6,20 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import softmax
 
 from gsmc_cli.analysis.audit import rules as audit
 from gsmc_cli.analysis.audit.parents import parent_rules
 from gsmc_cli.analysis.runs.steps import pooled_log_z
 from gsmc_cli.analysis.runs.weighted import standard_error
 from gsmc_cli.arrays import Floats, Ints
+from gsmc_cli.ensemble.pooling import pooled_weights
 from gsmc_cli.ensemble.records import Plans
 from gsmc_cli.exact.counting import ExactCounts, count_plans
 from gsmc_cli.exact.measures import cut_edges
-from gsmc_cli.sampler import choice
 from gsmc_cli.sampler.kernels import compile_kernels
+from gsmc_cli.sampler.pilot.choice import first_design
+from gsmc_cli.sampler.request import Request
+from gsmc_cli.sampler.run import draw
 from gsmc_cli.spec.settings import SamplerSettings
 from gsmc_cli.target.model import Target
 from gsmc_cli.text import counted
@@ -106,15 +108,17 @@ def draw_runs(
     target: Target, settings: SamplerSettings, threads: int, parents: Parents | None = None
 ) -> Runs:
     """Runs on a small map are short, so each takes one thread."""
+    request, parents_of = Request(target, settings), parents.sampler(settings) if parents else None
+    design, round = first_design(request, threads, parents_of(1) if parents_of else None)
 
-    def draw(run: int) -> tuple[Plans, float, Plans | None]:
-        given = parents.draw(settings, run) if parents else None
-        plans, steps = choice.draw(target, settings, run, 1, parents=given)
+    def draw_one(run: int) -> tuple[Plans, float, Plans | None]:
+        given = parents_of(run) if parents_of else None
+        plans, steps = draw(request, design, run, round, parents=given)
         return plans, steps[-1].log_z, given
 
     pool = ThreadPoolExecutor(threads)
     try:
-        runs, log_zs, given = zip(*pool.map(draw, range(1, settings.runs + 1)), strict=True)
+        runs, log_zs, given = zip(*pool.map(draw_one, range(1, settings.runs + 1)), strict=True)
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
     cuts = [cut_edges(plans.assignment, target.map.edges) for plans in runs]
@@ -138,11 +142,10 @@ def judge(
 
 
 def _mean_cut_edges(runs: Runs) -> tuple[float, float]:
-    """With its standard error. As in the checks, runs are weighted by their estimates of Z."""
-    means = np.array([run.weight @ cuts for run, cuts in zip(runs.plans, runs.cuts, strict=True)])
-    shares = softmax(runs.log_zs or np.zeros(len(means)))
-    mean = float(shares @ means)
-    return mean, standard_error(len(means) * shares * (means - mean))
+    """With its standard error."""
+    weights = pooled_weights([run.weight for run in runs.plans])
+    shares = np.array([weight @ cuts for weight, cuts in zip(weights, runs.cuts, strict=True)])
+    return float(shares.sum()), standard_error(len(shares) * shares)
 
 
 def _audit(target: Target, runs: Runs) -> str | None:

@@ -6,7 +6,6 @@ from typer.testing import CliRunner
 
 from gsmc_cli.cli.app import app
 from gsmc_cli.report.graph_plot import draw_graph
-from gsmc_cli.runner.forecast import extrapolate
 from gsmc_cli.spec.load import load_spec
 from gsmc_cli.target.prepare import check_inputs
 
@@ -115,12 +114,3 @@ def test_a_star_passes_the_arithmetic_and_stalls_the_pilot(gsmc):
     write(PATH[0], "a,b\na,c\na,d\n", "sampler: {max_tries: 1000}")
     gsmc("check", "spec.yaml")
     assert "the pilot stalled" in gsmc("check", "spec.yaml", "--pilot", status=3).stdout
-
-
-@pytest.mark.parametrize(
-    ("smaller", "larger", "expected"),
-    [((0, 0), (10, 2), 200), ((10, 2), (50, 6), 101), ((10, 9), (50, 6), 63)],
-    ids=["one pilot", "a fixed cost", "noise"],
-)
-def test_extrapolation(smaller, larger, expected):
-    assert extrapolate(smaller, larger, 1000) == pytest.approx(expected)

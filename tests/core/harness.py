@@ -6,10 +6,11 @@ import numba
 import numpy as np
 
 from gsmc_cli.core.plan import load_plan
+from gsmc_cli.sampler.pilot.splits import _Tuner
+from gsmc_cli.sampler.polling import no_poll
 from gsmc_cli.sampler.problem import Problem
-from gsmc_cli.sampler.smc.batch import _tuned_step
 from gsmc_cli.sampler.smc.generation import first_generation
-from gsmc_cli.sampler.workers import Workers, no_poll
+from gsmc_cli.sampler.workers import Workers
 from tests.sampler.small import make_target, scattered_map, settings
 
 HIERARCHIES = {"flat": [], "county": ["county"], "town": ["county", "town"]}
@@ -33,8 +34,7 @@ def grown(problem, regions, count=30):
     workers, rng = Workers(problem, 1), np.random.default_rng(1)
     generation = first_generation(workers, count, rng, no_poll)
     while generation.particles.regions < regions:
-        children = problem.new_particles(count)
-        generation = _tuned_step(workers, generation, children, rng, no_poll)[0]
+        generation = _Tuner(problem.settings).step(0, workers, generation, rng, no_poll)[0]
     return workers, generation.particles
 
 

@@ -12,10 +12,10 @@ pytestmark = pytest.mark.exhaustive
 SCRIPT = """
 import numba, pytest
 from gsmc_cli.core.plan import load_plan
-from gsmc_cli.sampler.choice import draw
+from tests.sampler.small import draw
 from tests.core.harness import scattered_problem
 from tests.sampler.small import SCHEDULES, SPACES, case, settings
-from tests.sampler.test_exact_moves import run_chain
+from tests.sampler.test_exact_moves import run_chains
 from tests.sampler.test_exact_parts import PARTS, WHOLE_PLAN_TERMS, fixed_case
 
 problem = scattered_problem("flat")
@@ -37,13 +37,13 @@ for target in targets:
     for space in SPACES:
         for schedule in SCHEDULES:
             keys = {"space": space, "schedule": schedule, "particles": 30, "mcmc_accepts": 2}
-            draw(target, settings(**keys), 1, 2)
+            draw(target, settings(**keys), 2)
 for target in targets:
     for space, tempering in zip(SPACES, (True, False, True)):
         keys = {"space": space, "particles": 30, "tempering": tempering, "cycle_moves": True}
-        draw(target, settings(mcmc_accepts="auto", **keys), 1, 2, round=8)
+        draw(target, settings(mcmc_accepts="auto", **keys), 2, round=3)
 for space in SPACES:
-    run_chain(targets[0], space, 1, draws=20)
+    run_chains(targets[0], space, 1, draws=20)
 """
 
 

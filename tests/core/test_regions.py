@@ -8,9 +8,8 @@ from gsmc_cli.core.region import gather
 from gsmc_cli.core.trees import draw_cut, mark_sides
 from gsmc_cli.core.workspace import apply_cut, take_up
 from gsmc_cli.exact.scores import score_plans
-from gsmc_cli.sampler.choice import draw
 from tests.core.harness import call, grown, loaded, scattered_problem
-from tests.sampler.small import make_target, scattered_map, settings
+from tests.sampler.small import draw, make_target, scattered_map, settings
 
 pytestmark = pytest.mark.exhaustive
 
@@ -64,7 +63,7 @@ def test_terms_that_share_columns_keep_their_exact_scores():
     ]
     population = {"column": "pop", "tolerance": 0.2}
     target = make_target(map=map, districts=6, population=population, constraints=terms)
-    plans, _ = draw(target, settings(particles=50, mcmc_accepts=3), 1, 1)
+    plans, _ = draw(target, settings(particles=50, mcmc_accepts=3))
     exact = score_plans(target, target.parts[0], plans.assignment, plans.seats)
     assert len(exact) == len(terms)
     for name, scores in exact.items():

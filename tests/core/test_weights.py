@@ -13,9 +13,9 @@ from gsmc_cli.core.weights import TRUE
 from gsmc_cli.core.workspace import COUNTERS
 from gsmc_cli.exact.scores import score_plans
 from gsmc_cli.sampler.chains.moves import new_moves
+from gsmc_cli.sampler.polling import no_poll
 from gsmc_cli.sampler.smc.step import new_births
 from gsmc_cli.sampler.smc.tries import Allotment, find_splits
-from gsmc_cli.sampler.workers import no_poll
 from tests.core import naive
 from tests.core.harness import HIERARCHIES, call, grown, loaded, scattered_problem
 from tests.sampler.small import SCHEDULES, SPACES

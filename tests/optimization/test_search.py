@@ -11,8 +11,8 @@ from gsmc_cli.exact.scores import penalty, score_plans
 from gsmc_cli.optimization import annealing, guides
 from gsmc_cli.optimization.best import best_combinations
 from gsmc_cli.optimization.search import Search
-from gsmc_cli.sampler.smc.batch import SmcRun
-from gsmc_cli.sampler.workers import no_poll
+from gsmc_cli.sampler.polling import no_poll
+from gsmc_cli.sampler.smc.batch import Batch
 from gsmc_cli.spec.load import parse_spec
 from gsmc_cli.target.prepare import prepare
 from tests.sampler.small import case, settings
@@ -138,7 +138,7 @@ def test_a_stall_in_later_fresh_plans_does_not_end_the_search(monkeypatch):
     target = grid({"type": "cut_edges", "strength": 1})
     with closing(Search(target, settings(particles=KEPT, runs=1), 1)) as search:
         search.advance(no_poll)
-        monkeypatch.setattr(SmcRun, "advance", stall)
+        monkeypatch.setattr(Batch, "advanced", stall)
         while search.rounds < 2:
             search.advance(no_poll)
     assert search.lowest == 16

@@ -2,7 +2,8 @@
 
 import gsmc_cli.cli.progress
 import gsmc_cli.runner.sampling
-import gsmc_cli.sampler.choice  # noqa: F401
+import gsmc_cli.sampler.pilot.choice
+import gsmc_cli.sampler.run  # noqa: F401
 import tests.runner.support  # noqa: F401
 from gsmc_cli.sampler.kernels import compile_kernels
 

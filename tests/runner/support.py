@@ -78,7 +78,7 @@ def _hang_in_second_step():
 
     def endless(attempt, share):
         poll(attempt, share)
-        if attempt.run.steps:
+        if attempt.run.taken:
             print(f"run {attempt.number} hangs", flush=True)
             wait_until(lambda: poll(attempt, share))
 

@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import gsmc_cli
-from gsmc_cli.sampler.smc.batch import SmcRun
+from gsmc_cli.sampler.run import Run
 from tests.runner.support import SPEC, results, work_left
 
 
@@ -35,10 +35,10 @@ def test_faults_are_raised_together(folder):
 
 
 def test_ctrl_c_saves_the_run_and_is_then_a_keyboard_interrupt(folder, monkeypatch, unbroken):
-    advance = SmcRun.advance
+    advance = Run.advance
 
     def interrupted(run, poll):
-        if len(run.steps) == 2:
+        if run.taken == 2:
             signal.raise_signal(signal.SIGINT)
             while True:
                 poll(0.5)
@@ -47,7 +47,7 @@ def test_ctrl_c_saves_the_run_and_is_then_a_keyboard_interrupt(folder, monkeypat
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with monkeypatch.context() as patch:
-            patch.setattr(SmcRun, "advance", interrupted)
+            patch.setattr(Run, "advance", interrupted)
             with pytest.raises(KeyboardInterrupt):
                 gsmc_cli.sample(SPEC, output=folder)
     finally:

@@ -12,8 +12,7 @@ from rich.console import Console
 
 from gsmc_cli import StalledError, open_ensemble
 from gsmc_cli.cli import console
-from gsmc_cli.sampler.chain import ChainRun
-from gsmc_cli.sampler.smc.batch import SmcRun
+from gsmc_cli.sampler.run import Run
 from tests.ensemble.support import contents
 from tests.runner.support import (
     PATIENCE,
@@ -43,8 +42,7 @@ def test_the_folder_alone_goes_to_stdout(command, spec_file, tmp_path, monkeypat
 
 
 def test_each_step_gets_a_plain_line_and_its_warnings(spec_file, folder, monkeypatch):
-    advance = SmcRun.advance
-    monkeypatch.setattr(SmcRun, "advance", lambda *a: [*advance(*a), "[red]\x1b[2J"])
+    monkeypatch.setattr("gsmc_cli.sampler.run.collapse_warnings", lambda row: ["[red]\x1b[2J"])
     lines = gsmc("sample", spec_file, "-o", folder).stderr
     pattern = r"^run (\d), step (\d) of 7: acceptance [\d.]+%, ESS \d+, .* s left$"
     assert re.findall(pattern, lines, re.MULTILINE) == [(r, s) for r in "12" for s in "1234567"]
@@ -113,7 +111,7 @@ def test_a_stall_exits_3_and_leaves_the_folder_to_a_mended_spec(command, tmp_pat
     )
     result = gsmc(command, star, "-o", folder)
     assert (result.exit_code, result.stdout) == (3, "")
-    assert re.search(r"error: run \d: .*tries", result.stderr)
+    assert re.search(r"error: the pilot: .*tries", result.stderr)
     assert gsmc(command, star, "-o", folder, "--set", "map.add_edges=[[b, a]]").exit_code == 0
     assert open_ensemble(folder).manifest.links_added == (("a", "b"),)
 
@@ -152,10 +150,10 @@ def test_output_that_nobody_can_read_costs_no_run(
 
 
 def test_a_failed_chain_leaves_the_others_saved(spec_file, folder, monkeypatch):
-    advance, second_has_stepped = ChainRun.advance, threading.Event()
+    advance, second_has_stepped = Run.advance, threading.Event()
 
     def first_stalls(run, poll):
-        if run._run == 1:
+        if run._number == 1:
             second_has_stepped.wait(PATIENCE)
             raise StalledError("no way on")
         while run.steps:
@@ -163,7 +161,7 @@ def test_a_failed_chain_leaves_the_others_saved(spec_file, folder, monkeypatch):
             poll(0.5)
         return advance(run, poll)
 
-    monkeypatch.setattr(ChainRun, "advance", first_stalls)
+    monkeypatch.setattr(Run, "advance", first_stalls)
     result = gsmc("chain", spec_file, "-o", folder, "--threads", 2)
     assert result.exit_code == 3
     assert result.stderr.endswith("error: run 1: no way on\n")

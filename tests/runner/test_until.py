@@ -12,7 +12,7 @@ import gsmc_cli
 from gsmc_cli import open_ensemble
 from gsmc_cli.analysis.convergence.assess import assess
 from gsmc_cli.cli.progress import _Lines
-from gsmc_cli.ensemble import run_files
+from gsmc_cli.ensemble import checkpoints, run_files
 from tests.ensemble.support import contents
 from tests.runner.support import gsmc, results, write_spec
 from tests.runner.test_resume import stop_after
@@ -31,6 +31,7 @@ def until(goal):
 
 # More than the first round that is judged gives.
 GOAL = until("{ess: 200}")
+FIRST_LOOK = until("{ess: 1}")
 NO_TIME = until("{ess: 200, cpu_hours: 1e-9}")
 
 
@@ -44,7 +45,7 @@ def test_rounds_go_on_until_the_goal_is_met_and_then_stop(spec_file, folder, unb
     result = gsmc("sample", spec_file, "-o", folder, "--threads", 1, *GOAL)
     assert (result.exit_code, result.stdout) == (0, f"{folder}\n")
     assert re.search(
-        r"round 3: .* for “.+”.* Going on to round \d+; about \d+ s more", result.stderr
+        r"round \d+: .* for “.+”.* Going on to round \d+; about [\d.]+ s more", result.stderr
     )
     ensemble = open_ensemble(folder)
     verdict = assess(ensemble)
@@ -64,29 +65,29 @@ def test_rounds_go_on_until_the_goal_is_met_and_then_stop(spec_file, folder, unb
 def test_out_of_time_keeps_the_plans_and_its_advice_continues_them(
     work_is_deleted, spec_file, folder, unbroken
 ):
+    gsmc("sample", spec_file, "-o", folder, *FIRST_LOOK)
+    first, before = open_ensemble(folder), results(folder)
     result = gsmc("sample", spec_file, "-o", folder, *NO_TIME)
     assert (result.exit_code, result.stdout) == (4, f"{folder}\n")
     assert re.search(r"About \d+ s more is likely to be needed", result.stderr)
-    first = open_ensemble(folder)
-    assert first.rounds() == {1: 3, 2: 3}
     # Asking for nothing more neither draws nor drops what the next round builds on.
     assert gsmc("sample", spec_file, "-o", folder, *AUTO).exit_code == 0
     assert first.layout.checkpoint(1).exists()
+    assert results(folder) == before
     if work_is_deleted:
         shutil.rmtree(first.layout.work)
 
-    advice = shlex.split(result.stderr.splitlines()[-1])
+    advice, round = shlex.split(result.stderr.splitlines()[-1]), first.round_of(1)
     gsmc("sample", spec_file, "-o", folder, *AUTO, *advice)
-    assert open_ensemble(folder).round_of(1) > 3
+    assert open_ensemble(folder).round_of(1) > round
     assert gsmc("sample", spec_file, "-o", folder, *GOAL).exit_code == 0
     assert open_ensemble(folder).manifest.id == first.manifest.id
-    assert min(open_ensemble(folder).rounds().values()) > 3
     assert assess(open_ensemble(folder)).ess_min >= 200
 
 
 @pytest.mark.system
-def test_the_time_allowed_decides_only_which_round_is_the_last(spec_file, folder, unbroken):
-    gsmc("sample", spec_file, "-o", folder, *NO_TIME)
+def test_an_earlier_stop_changes_no_later_round(spec_file, folder, unbroken):
+    gsmc("sample", spec_file, "-o", folder, *FIRST_LOOK)
     shutil.rmtree(folder / ".work" / "run-0001")
     gsmc("sample", spec_file, "-o", folder, *GOAL)
     assert results(folder) == unbroken("sample", *GOAL)
@@ -121,7 +122,7 @@ def test_a_stopped_command_resumes_to_the_same_plans(spec_file, folder, unbroken
 def test_a_kill_between_a_runs_two_files_leaves_its_last_round(
     spec_file, folder, unbroken, monkeypatch
 ):
-    gsmc("sample", spec_file, "-o", folder, *NO_TIME)
+    gsmc("sample", spec_file, "-o", folder, *FIRST_LOOK)
     before, steps = results(folder), (folder / "steps" / "run-0001.parquet").read_bytes()
 
     def killed(*arguments):
@@ -142,10 +143,11 @@ def test_one_run_at_a_time_draws_its_current_round(spec_file, folder, unbroken):
         assert gsmc("sample", spec_file, "-o", folder, "--run", run, *GOAL).exit_code == 0
         return open_ensemble(folder).rounds()
 
-    assert draw(2) == draw(2) == {2: 3}
-    assert draw(1) == {1: 3, 2: 3}
+    first = draw(2)[2]
+    assert draw(2) == {2: first}
+    assert draw(1) == {1: first, 2: first}
     ahead = draw(1)
-    assert ahead[1] > ahead[2] == 3
+    assert ahead[1] > ahead[2] == first
     assert draw(1) == ahead
     while draw(2) != draw(1):
         pass
@@ -167,18 +169,15 @@ def test_a_single_pass_is_continued_and_added_runs_catch_up(spec_file, folder, f
     ("command", "keys"),
     [("sample", ["sampler.particles=150"]), ("chain", ["chain.draws=150", "chain.thin=1"])],
 )
-def test_the_papers_algorithm_and_chains_start_again_larger(
+def test_the_papers_algorithm_and_lone_chains_grow_too(
     command, keys, spec_file, folder, first_verdict_fails
 ):
     settings = [f"--set={key}" for key in (*HARD, *keys, "sampler.until=converged")]
     assert gsmc(command, spec_file, "-o", folder, *settings).exit_code == 0
     ensemble = open_ensemble(folder)
     assert ensemble.count_plans(1) == 150
-    first, last = (
-        sum(s.mcmc_proposals for s in ensemble.steps(1) if s.round == round)
-        for round in (0, ensemble.round_of(1))
-    )
-    assert last > 1.5 * first
+    first = sum(step.mcmc_proposals for step in ensemble.steps(1) if step.round == 0)
+    assert sum(step.mcmc_proposals for step in ensemble.own_steps(1)) > 1.3 * first
     assert ensemble.steps(1)[0].round == 0 < ensemble.round_of(1)
 
 
@@ -201,20 +200,33 @@ def test_a_target_with_one_plan_ends_at_once(spec_file, folder):
 
 def test_python_returns_the_ensemble_and_logs_a_shortfall(spec_file, folder, caplog):
     spec = gsmc_cli.load_spec(spec_file, NO_TIME[1::2])
-    assert gsmc_cli.sample(spec, output=folder).runs == [1, 2]
+    assert gsmc_cli.sample(spec, output=folder).runs == []
     assert "sampler.until is not met" in caplog.text
 
 
 @pytest.mark.system
-def test_a_released_ensemble_is_continued(tmp_path, first_verdict_fails):
-    folder = shutil.copytree(STORED / "format-1-smc", tmp_path / "old")
-    before = open_ensemble(folder)
-    runs = 200 // before.count_plans(1) + 1
-    keys = [f"--set=sampler.runs={runs}", "--set=sampler.until=converged"]
-    result = gsmc("sample", folder / "spec.yaml", "-o", folder, *keys)
-    assert result.exit_code == 0, result.stderr
+@pytest.mark.parametrize("name", ["format-1-smc", "format-2-smc", "format-2-chain"])
+def test_a_released_ensemble_keeps_its_plans_until_new_ones_are_whole(name, tmp_path, monkeypatch):
+    folder = shutil.copytree(STORED / name, tmp_path / "old")
+    before, old = open_ensemble(folder), results(folder)
+    command = ("sample" if before.kind == "smc" else "chain", folder / "spec.yaml", "-o", folder)
+    # That release kept the chains of finished runs, in a form that this one cannot continue.
+    with monkeypatch.context() as patch:
+        patch.setattr(checkpoints, "_FORMAT_VERSION", 4)
+        checkpoints.Checkpoints(before, 1).save({})
+    goal = ("--set", "sampler.until={ess: 5}", "--threads", 1)
+    verdicts = iter([False, False])
+    monkeypatch.setattr("gsmc_cli.runner.until._is_met", lambda *_: next(verdicts, True))
+
+    stopped = stop_after(monkeypatch, 1, *command, *goal)
+    assert (stopped.exit_code, results(folder)) == (143, old)
+    assert "drawn by an earlier version" in stopped.stderr
+    assert "anew" in stopped.stderr
+    verdicts = iter([False] * (before.designs()[0].first_round == 0))
+    assert gsmc(*command, *goal).exit_code == 0
     after = open_ensemble(folder)
-    assert (after.manifest.id, after.manifest.format_version) == (before.manifest.id, 2)
+    assert (after.manifest.id, after.manifest.format_version) == (before.manifest.id, 3)
+    assert all(results(folder)[run][0] != old[run][0] for run in (1, 2))
     assert all(next(after.plans(run)).chain is not None for run in after.runs)
 
 
@@ -251,12 +263,14 @@ def test_the_job_after_an_array_submits_the_next_round(spec_file, folder, sbatch
     array = (folder / "slurm" / "runs.sbatch").read_text()
     failed = second_job()
     assert (failed.stdout, len(sbatch_calls())) == ("", 2)
-    assert "did not finish round 3" in failed.stderr
+    assert "did not finish round" in failed.stderr
 
     for run in (1, 2):
         gsmc("sample", spec_file, "-o", folder, "--run", run, *GOAL)
     assert len(second_job().stdout.split()) == 2
     assert (folder / "slurm" / "runs.sbatch").read_text() == array
+    # Tasks that fail in a later round are not queued for ever either.
+    assert "did not finish round" in second_job().stderr
 
     gsmc("sample", spec_file, "-o", folder, *GOAL)
     assert (second_job().stdout, len(sbatch_calls())) == ("", 4)

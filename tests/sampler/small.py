@@ -12,7 +12,9 @@ from scipy.spatial import Delaunay
 
 from gsmc_cli.exact.plans import enumerate_plans
 from gsmc_cli.maps.model import Map
-from gsmc_cli.sampler.choice import draw
+from gsmc_cli.sampler import run as runs
+from gsmc_cli.sampler.pilot.choice import first_design
+from gsmc_cli.sampler.request import Request
 from gsmc_cli.spec.load import parse_spec
 from gsmc_cli.spec.settings import SamplerSettings
 from gsmc_cli.target.build import build_target
@@ -127,10 +129,24 @@ def settings(**keys):
     return SamplerSettings(**{"particles": PARTICLES, "seed": 1, "mcmc_accepts": 0, **keys})
 
 
+def draw_runs(request, count=RUNS, threads=1, round=None, parents=None):
+    """A pilot, and then the plans and the steps of each run."""
+    design, first = first_design(request, threads, parents)
+    round = first if round is None else round
+    return [runs.draw(request, design, run, round, threads, parents) for run in range(1, count + 1)]
+
+
+def draw(target, chosen, threads=1, round=None):
+    return draw_runs(Request(target, chosen), 1, threads, round)[0]
+
+
+def compare_runs(exact, drawn):
+    log_zs = [steps[-1].log_z for _, steps in drawn]
+    return compare_plans(exact, [plans for plans, _ in drawn], log_zs, ALPHA)
+
+
 def compare(target, exact, **keys):
-    runs = [draw(target, settings(**keys), run, 1) for run in range(1, RUNS + 1)]
-    log_zs = [steps[-1].log_z for _, steps in runs]
-    return compare_plans(exact, [plans for plans, _ in runs], log_zs, ALPHA)
+    return compare_runs(exact, draw_runs(Request(target, settings(**keys))))
 
 
 def assert_exact(target, exact, **keys):

@@ -1,4 +1,4 @@
-"""The finishing stage, tempering and the cycle move against enumeration, alone and together."""
+"""Tempering and the cycle move against enumeration, alone and together."""
 
 from contextlib import closing
 from dataclasses import replace
@@ -9,23 +9,21 @@ import pandas as pd
 import pytest
 
 from gsmc_cli.core.plan import set_labels
+from gsmc_cli.ensemble.design import Gait
 from gsmc_cli.exact.plans import enumerate_plans
 from gsmc_cli.maps.model import Map
-from gsmc_cli.sampler import finishing
 from gsmc_cli.sampler.chains import moves
-from gsmc_cli.sampler.chains.walk import Chains, Gait, Trail, run_chains
-from gsmc_cli.sampler.choice import draw
+from gsmc_cli.sampler.chains.walk import Chains, run_chains
 from gsmc_cli.sampler.output import join_plans, whole_plans
+from gsmc_cli.sampler.polling import no_poll
 from gsmc_cli.sampler.problem import Problem
-from gsmc_cli.sampler.rounds import Ledger, Task
-from gsmc_cli.sampler.workers import Workers, no_poll
+from gsmc_cli.sampler.workers import Workers
 from gsmc_cli.validation.compare import compare_plans
 from gsmc_cli.validation.matching import PlanIndex
 from tests.sampler.small import (
     ALPHA,
     PARTICLES,
     RUNS,
-    SPACES,
     case,
     irregular_map,
     make_target,
@@ -36,7 +34,7 @@ from tests.sampler.test_exact_parts import PARTS, WHOLE_PLAN_TERMS, fixed_case
 from tests.sampler.tiers import every
 
 STEEP = [{"type": "cut_edges", "strength": 1.0}]
-LADDER = np.array([1, 0.6, 0.1])
+LADDER = (1, 0.6, 0.1)
 
 
 @cache
@@ -86,7 +84,8 @@ def chains_from_exact_draws(
     """
     problem = Problem(target, target.parts[0], settings(**keys))
     labels = np.array([problem.by_node(plan - 1) for plan in exact.assignment])
-    gait, count = Gait(draws, cycle_chance, 0.0, ladder), PARTICLES // 2
+    shares = {"merge-split": 1 - cycle_chance, "cycle": cycle_chance}
+    gait, count = Gait(draws=draws, moves=shares, ladder=ladder), PARTICLES // 2
     rng, runs, changed = np.random.default_rng(1), [], []
     with closing(Workers(problem, 1)) as workers:
         for _ in range(RUNS):
@@ -98,10 +97,9 @@ def chains_from_exact_draws(
             set_labels(starts, labels[rows])
             starts.seats[:], starts.districts[:] = exact.seats[rows], 1
             chains = Chains(gait, starts) if mixed else Chains.start(problem, starts, gait)
-            trail = Trail(problem.new_particles(count), 0, 1)
-            run_chains(workers, chains, 1, proposals, rng, no_poll, trail)
+            trail = run_chains(workers, chains, 1, proposals, rng, no_poll).trail
             log_weights = np.full(count, -np.log(count))
-            runs.append(join_plans(list(whole_plans([(workers, trail.particles)], log_weights))))
+            runs.append(join_plans(list(whole_plans([(workers, trail)], log_weights))))
             found = PlanIndex(exact).find(runs[-1].assignment, runs[-1].seats)
             changed.append(found != rows[:: len(rows) // count])
     return compare_plans(exact, runs, None, ALPHA), np.mean(changed)
@@ -110,14 +108,14 @@ def chains_from_exact_draws(
 @every(name=SINGLE_PART, cut_rule=["uniform", "deviation"], once=["cut_rule"])
 def test_cycle_moves_alone_keep_the_target(name, cut_rule):
     keys = {"cut_rule": cut_rule, "cut_alpha": 6}
-    comparison, changed = chains_from_exact_draws(*CASES[name](), moves.ONE_RUNG, 1.0, 30, **keys)
+    comparison, changed = chains_from_exact_draws(*CASES[name](), (1,), 1.0, 30, **keys)
     assert changed > 0.3
     assert comparison.passed, comparison.summary
 
 
 def test_cycle_moves_for_a_slightly_other_target_fail():
     other, exact = case(rho=0.5)[0], CASES["flat"]()[1]
-    assert not chains_from_exact_draws(other, exact, moves.ONE_RUNG, 1.0, 30)[0].passed
+    assert not chains_from_exact_draws(other, exact, (1,), 1.0, 30)[0].passed
 
 
 @pytest.mark.exhaustive
@@ -134,7 +132,7 @@ def test_only_the_right_swap_ratio_passes(factor, monkeypatch):
     gaps = moves.swap_gaps
     monkeypatch.setattr(moves, "swap_gaps", lambda ladder: factor * gaps(ladder))
     target, exact = CASES["county"]()
-    comparison, _ = chains_from_exact_draws(target, exact, np.array([1, 0.0]), 0.0, 500, draws=0.4)
+    comparison, _ = chains_from_exact_draws(target, exact, (1, 0), 0.0, 500, draws=0.4)
     assert comparison.passed == (factor == 1), comparison.summary
 
 
@@ -144,81 +142,3 @@ def test_tempering_keeps_the_shares_of_plans_that_moves_cannot_connect():
     assert changed == 0
     assert comparison.passed, comparison.summary
     assert not chains_from_exact_draws(*ring_case(), LADDER, 0.5, 30, mixed=True)[0].passed
-
-
-def finished(target, exact, round, runs=RUNS, **keys):
-    chosen = settings(mcmc_accepts="auto", **keys)
-    drawn = [draw(target, chosen, run, 1, round=round) for run in range(1, runs + 1)]
-    log_zs = [steps[-1].log_z for _, steps in drawn]
-    return compare_plans(exact, [plans for plans, _ in drawn], log_zs, ALPHA), drawn
-
-
-@every(name=CASES, tempering=[False, True], cycle_moves=[False, True], some=["name"])
-def test_finishing(name, tempering, cycle_moves):
-    comparison, drawn = finished(*CASES[name](), 3, tempering=tempering, cycle_moves=cycle_moves)
-    assert comparison.passed, comparison.summary
-    assert all(plans.chain.max() < len(plans.chain) for plans, _ in drawn)
-
-
-@every(
-    name=["two levels", "hard term", "parts"],
-    space=SPACES[1:],
-    tempering=[False, True],
-    once=["space"],
-    some=["name"],
-)
-def test_finishing_in_the_spaces_that_store_trees(name, space, tempering):
-    comparison, _ = finished(*CASES[name](), 3, space=space, tempering=tempering)
-    assert comparison.passed, comparison.summary
-
-
-@pytest.mark.parametrize("tempering", ["auto", pytest.param(True, marks=pytest.mark.exhaustive)])
-def test_finishing_where_moves_cannot_connect_the_plans(tempering):
-    # Tempered runs have few chains each, so it takes many to measure the shares.
-    runs, particles = (4 * RUNS, 40) if tempering is True else (RUNS, PARTICLES)
-    comparison, _ = finished(*ring_case(), 2, runs, tempering=tempering, particles=particles)
-    assert comparison.passed, comparison.summary
-
-
-@pytest.mark.exhaustive
-def test_finishing_where_fixed_districts_leave_several_ways_to_share_seats():
-    keys = {"districts": 6, "seats": 8, "sizes": {"min": 1, "max": 2}, "hierarchy": ["county"]}
-    comparison, _ = finished(*fixed_case({2, 8, 14}, **keys), 4)
-    assert comparison.passed, comparison.summary
-
-
-@pytest.mark.exhaustive
-def test_every_kind_of_round_in_turn(monkeypatch):
-    """A batch with chains of its own, longer chains, a fresh start, and the first two again."""
-
-    def scripted(ledger, plans, chain_worth):
-        if len(ledger.batches) == 1:
-            return Task(400, 20, halves=True), replace(ledger, streak=1)
-        if ledger.streak > 0:
-            return Task(longer=2.5), replace(ledger, streak=-1)
-        return Task(300), Ledger()
-
-    monkeypatch.setattr(finishing, "next_task", scripted)
-    comparison, drawn = finished(*CASES["county"](), 6)
-    assert comparison.passed, comparison.summary
-    assert [s.round for s in drawn[0][1] if s.regions == 2] == [1, 2, 4, 5]
-    assert len(set(drawn[0][0].weight.round(12))) > 2
-
-
-def test_starts_that_ignore_their_weights_fail(monkeypatch):
-    monkeypatch.setattr(
-        "gsmc_cli.sampler.smc.batch.normalised", lambda logs: np.exp(0 * logs) / len(logs)
-    )
-    assert not finished(*ring_case(), 2)[0].passed
-
-
-@pytest.mark.exhaustive
-def test_later_rounds_of_the_papers_algorithm_are_resampled_to_the_plans_stored():
-    target, exact = CASES["county"]()
-    drawn = [draw(target, settings(mcmc_accepts=1), run, 1, round=2) for run in range(1, RUNS + 1)]
-    assert {(len(plans.weight), steps[-1].particles) for plans, steps in drawn} == {
-        (PARTICLES, 2 * PARTICLES)
-    }
-    log_zs = [steps[-1].log_z for _, steps in drawn]
-    comparison = compare_plans(exact, [plans for plans, _ in drawn], log_zs, ALPHA)
-    assert comparison.passed, comparison.summary

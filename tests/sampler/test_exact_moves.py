@@ -8,11 +8,12 @@ import pytest
 
 from gsmc_cli.core.plan import set_labels
 from gsmc_cli.exact.plans import enumerate_plans
-from gsmc_cli.sampler.chain import ChainRun
 from gsmc_cli.sampler.chains.moves import move
 from gsmc_cli.sampler.output import join_plans, whole_plans
+from gsmc_cli.sampler.polling import no_poll
 from gsmc_cli.sampler.problem import Problem, search_chances
-from gsmc_cli.sampler.workers import Workers, no_poll
+from gsmc_cli.sampler.request import Request
+from gsmc_cli.sampler.workers import Workers
 from gsmc_cli.spec.settings import ChainSettings
 from gsmc_cli.validation.compare import compare_plans
 from gsmc_cli.validation.matching import PlanIndex
@@ -23,6 +24,7 @@ from tests.sampler.small import (
     RUNS,
     SPACES,
     case,
+    draw_runs,
     irregular_map,
     make_target,
     settings,
@@ -128,21 +130,17 @@ def test_moves_for_a_slightly_other_target_fail(space):
     assert not compare_plans(case()[1], runs, None, ALPHA).passed
 
 
-def run_chain(target, space, run, **keys):
+def run_chains(target, space, count=RUNS, **keys):
     chain = ChainSettings(**{"draws": PARTICLES // 2, "thin": 25, "warmup": 200, **keys})
-    batches = []
-    with closing(ChainRun(target, settings(space=space), chain, run)) as running:
-        while len(running.steps) < running.total_steps:
-            running.advance(no_poll)
-            batches += running.new_plans()
-    return join_plans(batches)
+    request = Request(target, settings(space=space), "chain", chain)
+    return [plans for plans, _ in draw_runs(request, count)]
 
 
 @every(name=CASES, space=SPACES, some=["name"])
 def test_chains(name, space):
     scheme, spec = CASES[name]
     target, exact = case(scheme, **spec)
-    runs = [run_chain(target, space, run) for run in range(1, RUNS + 1)]
+    runs = run_chains(target, space)
     comparison = compare_plans(exact, runs, None, ALPHA)
     assert comparison.passed, comparison.summary
 
@@ -150,6 +148,6 @@ def test_chains(name, space):
 @first_quick("space", SPACES)
 def test_chains_from_one_given_plan(space):
     target, exact = case()
-    runs = [run_chain(target, space, run, start="old") for run in range(1, RUNS + 1)]
+    runs = run_chains(target, space, start="old")
     comparison = compare_plans(exact, runs, None, ALPHA)
     assert comparison.passed, comparison.summary

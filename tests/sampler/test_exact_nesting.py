@@ -15,9 +15,10 @@ from gsmc_cli.exact.nested import enumerate_pairs
 from gsmc_cli.exact.partitions import find_partitions
 from gsmc_cli.exact.plans import ExactPlans, enumerate_plans
 from gsmc_cli.maps.pieces import connected_pieces
-from gsmc_cli.sampler.choice import draw
 from gsmc_cli.sampler.nesting.subdivision import Starts, Subdivision, in_independent_parts
-from gsmc_cli.sampler.workers import no_poll
+from gsmc_cli.sampler.pilot.choice import first_design
+from gsmc_cli.sampler.polling import no_poll
+from gsmc_cli.sampler.request import Request
 from gsmc_cli.target.allotments import allotments
 from gsmc_cli.target.bottlenecks import check_bottlenecks
 from gsmc_cli.target.nesting import nest
@@ -31,11 +32,12 @@ from tests.sampler.small import (
     assert_exact,
     case,
     compare,
+    draw_runs,
     irregular_map,
     make_target,
     settings,
 )
-from tests.sampler.test_exact_moves import run_chain
+from tests.sampler.test_exact_moves import run_chains
 from tests.sampler.test_exact_parts import WHOLE_PLAN_TERMS
 from tests.sampler.test_exact_terms import TERMS
 from tests.sampler.tiers import every
@@ -100,7 +102,7 @@ def test_nested_in_a_plan(name, accepts, space):
 
 def test_a_chain_nested_in_a_plan():
     target, exact = in_plan("plain")
-    runs = [run_chain(target, "graph", run) for run in range(1, RUNS + 1)]
+    runs = run_chains(target, "graph")
     comparison = compare_plans(exact, runs, None, ALPHA)
     assert comparison.passed, comparison.summary
 
@@ -145,7 +147,7 @@ def compare_pairs(target, parents, runs):
 def draw_nested(target, parents, round=None, **keys):
     given = as_plans(parents.assignment, parents.seats, parents.probability)
     sampler = settings(particles=PARTICLES // 2, mcmc_accepts="auto", **keys)
-    return [draw(target, sampler, run, 1, round=round, parents=given) for run in range(1, RUNS + 1)]
+    return draw_runs(Request(target, sampler), round=round, parents=given)
 
 
 @pytest.mark.exhaustive
@@ -210,14 +212,17 @@ def test_the_starts_are_exact_before_any_chain_moves(name, monkeypatch):
 def test_batches_as_small_as_a_real_maps_are_exact_after_their_chains():
     """Where parents all differ, each has about 64 particles, and not the thousands used above."""
     target, exact = in_plan("local_terms")
-    runs = []
+    parent = as_plans(target.parent[np.newaxis] + 1, np.ones((1, 2), int), np.ones(1))
+    request = Request(in_ensemble("local_terms")[0], settings(mcmc_accepts="auto"))
+    runs, (design, _) = [], first_design(request, parents=parent)
     for run in range(RUNS):
         sampler = Subdivision(target, settings(mcmc_accepts="auto"), 1, np.random.default_rng(run))
         batches = [sampler.starts(8, 64, no_poll) for _ in range(PARTICLES // 50)]
         labels, seats = (
             np.vstack([getattr(b, name) for b in batches]) for name in ("labels", "seats")
         )
-        plans, _ = sampler.finish(Starts(labels, seats, 1.0), np.ones(len(seats), int), no_poll)
+        lengths = np.ones(len(seats), int)
+        plans, _ = sampler.finish(Starts(labels, seats, 1.0), lengths, design, no_poll)
         runs.append(as_plans(plans.assignment, plans.seats, np.full(len(seats), 1 / len(seats))))
     comparison = compare_plans(exact, runs, None, ALPHA)
     assert comparison.passed, comparison.summary

@@ -10,7 +10,6 @@ from gsmc_cli.target.allotments import allotments
 from gsmc_cli.validation.compare import compare_plans
 from tests.sampler.small import (
     ALPHA,
-    RUNS,
     SCHEDULES,
     SPACES,
     assert_exact,
@@ -18,7 +17,7 @@ from tests.sampler.small import (
     irregular_map,
     make_target,
 )
-from tests.sampler.test_exact_moves import run_chain
+from tests.sampler.test_exact_moves import run_chains
 from tests.sampler.test_exact_terms import TERMS
 from tests.sampler.tiers import every
 
@@ -90,7 +89,7 @@ def test_a_fixed_district_that_cuts_the_map_in_two(schedule, space):
     assert ways.shape[1] == 2
     assert_exact(target, exact, space=space, schedule=schedule, mcmc_accepts=1)
     with pytest.raises(InputError, match="no move of a chain"):
-        run_chain(target, space, 1)
+        run_chains(target, space, 1)
 
 
 @every(kind=["parts", "fixed"], space=SPACES, some=["space"])
@@ -98,6 +97,6 @@ def test_chains(kind, space):
     target, exact = (
         case(**PARTS) if kind == "parts" else fixed_case({0, 6, 12}, constraints=WHOLE_PLAN_TERMS)
     )
-    runs = [run_chain(target, space, run) for run in range(1, RUNS + 1)]
+    runs = run_chains(target, space)
     comparison = compare_plans(exact, runs, None, ALPHA)
     assert comparison.passed, comparison.summary

@@ -7,10 +7,10 @@ import pytest
 
 from gsmc_cli.core.weights import TRUE
 from gsmc_cli.sampler import problem
-from gsmc_cli.sampler.choice import draw
+from gsmc_cli.sampler.polling import no_poll
+from gsmc_cli.sampler.request import Request
 from gsmc_cli.sampler.smc import step
 from gsmc_cli.sampler.smc.tries import Allotment, find_splits
-from gsmc_cli.sampler.workers import no_poll
 from tests.core.harness import grown, scattered_problem
 from tests.sampler.small import (
     PARTICLES,
@@ -20,6 +20,8 @@ from tests.sampler.small import (
     assert_exact,
     case,
     compare,
+    draw,
+    draw_runs,
     irregular_map,
     make_target,
     settings,
@@ -112,7 +114,7 @@ def test_simple_weights(scheme, accepts, space):
 def test_simple_weights_vary_more_than_optimal_ones():
     target, _ = case()
     ess = {
-        weights: draw(target, settings(weights=weights, schedule="district_only"), 1, 1)[1][-1].ess
+        weights: draw(target, settings(weights=weights, schedule="district_only"))[1][-1].ess
         for weights in ("simple", "optimal")
     }
     assert ess["simple"] < 0.9 * ess["optimal"]
@@ -140,7 +142,7 @@ def test_the_unbiased_estimate_of_z_holds_with_two_particles():
 
     def errors(unbiased):
         keys = settings(particles=2, unbiased_z=unbiased, k=6)
-        log_zs = np.array([draw(target, keys, run, 1)[1][-1].log_z for run in range(1, 401)])
+        log_zs = np.array([steps[-1].log_z for _, steps in draw_runs(Request(target, keys), 400)])
         ratios = np.exp(log_zs - exact.log_z)
         return (ratios.mean() - 1) / (ratios.std(ddof=1) / len(ratios) ** 0.5)
 
@@ -161,8 +163,8 @@ def test_where_the_search_stops_does_not_depend_on_a_heavy_parent():
 def test_a_wrong_weight_fails(fault, space, monkeypatch):
     weigh = step._weigh
 
-    def wrong(*arguments):
-        births = weigh(*arguments)
+    def wrong(workers, births, *others):
+        weigh(workers, births, *others)
         true = births.log_weights[:, TRUE]
         # The first two keep the mean weight, so log Z alone would not give them away.
         if fault == "scaled":
@@ -170,7 +172,6 @@ def test_a_wrong_weight_fails(fault, space, monkeypatch):
         else:
             changed = true * (0.0 if fault == "ignored" else 0.7)
             true[:] = changed + np.log(np.exp(true).sum() / np.exp(changed).sum())
-        return births
 
     monkeypatch.setattr(step, "_weigh", wrong)
     assert not compare(*case(hierarchy=["county"]), space=space).passed

@@ -7,10 +7,18 @@ import pytest
 
 from gsmc_cli.errors import InputError
 from gsmc_cli.exact.scores import score_plans
-from gsmc_cli.sampler.choice import draw
 from gsmc_cli.spec.term_kinds import DistrictTerm
 from gsmc_cli.spec.terms import TERM_CLASSES
-from tests.sampler.small import SPACES, UNITS, assert_exact, case, compare, make_target, settings
+from tests.sampler.small import (
+    SPACES,
+    UNITS,
+    assert_exact,
+    case,
+    compare,
+    draw,
+    make_target,
+    settings,
+)
 from tests.sampler.tiers import every
 
 GROUP = {"count": "bvap", "total": "vap"}
@@ -135,7 +143,7 @@ def test_stored_scores_in_an_area_are_the_exact_ones(fixed):
     terms = [{**term, "strength": 0} for term in IN_AREA.values()]
     keys = {"fixed": {"plan": "old", "districts": fixed}} if fixed else {}
     target = make_target(constraints=terms, **keys)
-    plans, _ = draw(target, settings(particles=300), 1, 1)
+    plans, _ = draw(target, settings(particles=300))
     for name, scores in score_plans(target, target.parts[0], plans.assignment, plans.seats).items():
         np.testing.assert_allclose(plans.scores[name], scores, atol=1e-9, err_msg=name)
 
@@ -185,7 +193,7 @@ def test_many_terms_at_once(space):
     keys = {"space": space, "mcmc_accepts": 1, "schedule": "district_only"}
     assert_exact(target, exact, **keys)
 
-    plans, _ = draw(target, settings(**keys), 1, 1)
+    plans, _ = draw(target, settings(**keys))
     expected = score_plans(target, target.parts[0], plans.assignment, plans.seats)
     assert list(plans.scores) == list(expected)
     for name, scores in expected.items():

@@ -2,7 +2,6 @@
 
 import math
 import sys
-from contextlib import closing
 from dataclasses import replace
 
 import networkx as nx
@@ -15,22 +14,21 @@ from hypothesis import strategies as st
 from gsmc_cli.errors import InputError, StalledError
 from gsmc_cli.maps.grids import grid_map
 from gsmc_cli.maps.model import Map
-from gsmc_cli.sampler.chain import ChainRun
-from gsmc_cli.sampler.choice import draw
-from gsmc_cli.sampler.output import join_plans
-from gsmc_cli.sampler.smc.batch import SmcRun
-from gsmc_cli.sampler.workers import no_poll
+from gsmc_cli.sampler.pilot.choice import first_design
+from gsmc_cli.sampler.request import Request
+from gsmc_cli.sampler.smc.collapse import collapse_warnings
 from gsmc_cli.spec.settings import ChainSettings
 from tests.sampler.small import (
     SCHEDULES,
     SPACES,
     case,
+    draw,
+    draw_runs,
     irregular_map,
     make_target,
     scattered_map,
     settings,
 )
-from tests.sampler.test_exact_parts import PARTS
 from tests.sampler.test_exact_terms import TERMS
 
 
@@ -86,9 +84,7 @@ def test_plans_are_valid():
         )
         keys = {"space": space, "schedule": schedule, "mcmc_accepts": accepts}
         try:
-            plans, steps = draw(
-                target, settings(particles=6, seed=seed, max_tries=20_000, **keys), 1, 1
-            )
+            plans, steps = draw(target, settings(particles=6, seed=seed, max_tries=20_000, **keys))
         except StalledError:
             stalled.append(True)
             return
@@ -108,7 +104,7 @@ def test_plans_are_valid():
 def test_more_than_255_districts(space):
     population = {"column": "pop", "tolerance": 0.35}
     target = make_target(map=grid_map(60, 60), districts=300, population=population)
-    plans, _ = draw(target, settings(particles=5, space=space, mcmc_accepts=1), 1, 1)
+    plans, _ = draw(target, settings(particles=5, space=space, mcmc_accepts=1))
     assert plans.assignment.max() == 300
     assert_valid(target, plans)
 
@@ -120,14 +116,14 @@ def test_a_unit_with_more_than_255_neighbours(space):
     map = Map(grid_map(1, 301).units, np.unique(edges, axis=0))
     target = make_target(map=map, districts=2, population={"column": "pop", "bounds": [2, 299]})
     keys = {"space": space, "mcmc_accepts": 3, "particles": 40}
-    plans, steps = draw(target, settings(**keys), 1, 1)
+    plans, steps = draw(target, settings(**keys))
     assert_valid(target, plans)
     assert steps[-1].mcmc_accepted > 40
 
 
 def test_one_district_has_one_plan_and_an_exact_log_z():
     target, exact = case(districts=1, rho=1.3, constraints=[{**TERMS["custom"], "strength": 9}])
-    plans, (step,) = draw(target, settings(particles=3), 1, 1)
+    plans, (step,) = draw(target, settings(particles=3))
     assert plans.assignment.tolist() == [[1] * 18] * 3
     assert step.log_z == pytest.approx(exact.log_z)
 
@@ -150,54 +146,17 @@ def test_threads_do_not_change_a_run(unbiased, space):
     keys = {"hierarchy": ["county"], "rho": 0.9, "constraints": terms, "population": population}
     target = make_target(map=scattered_map(300, 1), **keys)
     chosen = settings(space=space, particles=100, mcmc_accepts=1, unbiased_z=unbiased)
-    (plans, steps), (again, more) = (draw(target, chosen, 1, threads) for threads in (1, 5))
+    (plans, steps), (other, _) = draw_runs(Request(target, chosen), 2)
+    again, more = draw(target, chosen, threads=5)
     assert_same(plans, again)
     assert untimed(steps) == untimed(more)
-    other, _ = draw(target, chosen, 2, 1)
     assert not np.array_equal(plans.assignment, other.assignment)
-
-
-class Interrupted(Exception):
-    pass
-
-
-@pytest.mark.parametrize("space", SPACES)
-@pytest.mark.parametrize("kind", ["smc", "unbiased", "chain"])
-def test_a_run_resumes_exactly_from_any_step(kind, space):
-    target, _ = case(**PARTS)
-    chosen = settings(space=space, particles=50, mcmc_accepts=1, unbiased_z=kind == "unbiased")
-
-    def begin(snapshot):
-        if kind == "chain":
-            return closing(ChainRun(target, chosen, ChainSettings(draws=4, warmup=15), 1, snapshot))
-        return closing(SmcRun(target, chosen, 1, 2, snapshot))
-
-    def interrupt(done):
-        polls.append(done)
-        if len(polls) == 2:
-            raise Interrupted
-
-    with begin(None) as run:
-        unbroken = []
-        while len(run.steps) < run.total_steps:
-            run.advance(no_poll)
-            unbroken += run.new_plans()
-    resumed, snapshot = [], None
-    for _ in range(run.total_steps):
-        with begin(snapshot) as run:
-            polls = []
-            with pytest.raises(Interrupted):
-                run.advance(interrupt)
-            run.advance(no_poll)
-            resumed += run.new_plans()
-            snapshot = {name: array.copy() for name, array in run.snapshot().items()}
-    assert_same(join_plans(unbroken), join_plans(resumed))
 
 
 @pytest.mark.parametrize("space", SPACES)
 def test_the_moves_accepted_are_about_those_asked_for(space):
     target = make_target(map=scattered_map(300, 1), hierarchy=["county"])
-    _, steps = draw(target, settings(space=space, particles=200, mcmc_accepts=8), 1, 1)
+    _, steps = draw(target, settings(space=space, particles=200, mcmc_accepts=8))
     assert all(6 < step.mcmc_accepted / 200 < 11 for step in steps)
 
 
@@ -207,48 +166,38 @@ def test_a_chain_makes_about_the_proposals_asked_for(space):
     population = {"column": "pop", "tolerance": 0.02}
     target = make_target(map=scattered_map(600, 1), hierarchy=["county"], population=population)
     chain = ChainSettings(draws=100, thin=20, warmup=0)
-    with closing(ChainRun(target, settings(space=space), chain, 1)) as run:
-        for _ in range(run.total_steps):
-            run.advance(no_poll)
-    assert 1400 < sum(step.mcmc_proposals for step in run.steps) < 2800
+    ((_, steps),) = draw_runs(Request(target, settings(space=space), "chain", chain), 1)
+    assert 1400 < sum(step.mcmc_proposals for step in steps) < 2800
 
 
 def test_without_a_finishing_stage_auto_spends_most_moves_late():
     target = make_target(map=scattered_map(300, 1), districts=24)
     keys = settings(particles=50, mcmc_accepts="auto", unbiased_z=True)
-    with closing(SmcRun(target, keys, 1, 1)) as run:
-        for _ in range(run.total_steps):
-            run.advance(no_poll)
-    accepted = [step.mcmc_accepted / 50 for step in run.steps]
+    accepted = [step.mcmc_accepted / 50 for step in draw(target, keys)[1]]
     assert all(1 < each < 4 for each in accepted[:11])
     assert 34 < accepted[-1] < 50
-    assert len(run.step_costs) == 23
-    assert run.step_costs[-1] > 2 * run.step_costs[11]
 
 
 def test_auto_does_not_chase_moves_that_are_hardly_ever_accepted():
     population = {"column": "pop", "tolerance": 0.02}
     target = make_target(map=grid_map(24, 24), districts=3, population=population, rho=0.5)
-    with closing(SmcRun(target, settings(particles=8, mcmc_accepts="auto"), 1, 1)) as run:
-        run.advance(no_poll)
-    (step,) = run.steps
+    step = draw(target, settings(particles=8, mcmc_accepts="auto"))[1][0]
     assert step.mcmc_accepted < 0.05 * step.mcmc_proposals
     assert step.mcmc_proposals < 8 * 2 * 30
 
 
-def test_effort_adds_rounds_to_a_single_pass():
-    def rounds(effort):
+def test_effort_adds_moves_to_a_single_pass():
+    def proposals(effort):
         keys = settings(particles=100, mcmc_accepts="auto", mcmc_effort=effort)
-        _, steps = draw(make_target(map=scattered_map(100, 1)), keys, 1, 1)
-        return steps[-1].round
+        _, steps = draw(make_target(map=scattered_map(100, 1)), keys)
+        return sum(step.mcmc_proposals for step in steps)
 
-    # Two rounds double the effort.
-    assert 0 < rounds(1) < rounds(4) < rounds(16) == rounds(32) - 2
+    assert 0 < proposals(1) < proposals(4) < proposals(16) < proposals(64) / 2.5
 
 
 def test_a_single_pass_of_a_few_districts_needs_no_chains():
     target = make_target(map=scattered_map(100, 1), districts=4)
-    plans, steps = draw(target, settings(particles=100, mcmc_accepts="auto"), 1, 1)
+    plans, steps = draw(target, settings(particles=100, mcmc_accepts="auto"))
     assert [(step.round, step.mcmc_proposals) for step in steps] == [(0, 0)] * 3
     assert plans.chain.tolist() == list(range(1, 101))
 
@@ -258,13 +207,13 @@ def test_a_single_pass_of_a_few_districts_needs_no_chains():
 def test_lopsided_bounds_keep_the_weights_even(bounds):
     population = {"column": "pop", "bounds": bounds}
     target = make_target(map=scattered_map(200, 1), districts=12, population=population)
-    runs = [draw(target, settings(particles=400), run, 1)[1] for run in range(1, 6)]
+    runs = [steps for _, steps in draw_runs(Request(target, settings(particles=400)), 5)]
     assert np.median([min(step.ess for step in steps) for steps in runs]) > 100
 
 
 def test_a_k_that_keeps_no_tree_is_a_stall():
     with pytest.raises(StalledError, match=r"lower `sampler\.k`"):
-        draw(make_target(), settings(k=1e9, max_tries=1000), 1, 1)
+        draw(make_target(), settings(k=1e9, max_tries=1000))
 
 
 def test_a_stall_says_where_and_why():
@@ -273,19 +222,19 @@ def test_a_stall_says_where_and_why():
     with pytest.raises(
         StalledError, match=r"(?s)1 to 2 regions: 0 of 1,000,\d{3} .*balanced.*tolerance"
     ):
-        draw(target, settings(), 1, 2)
+        draw(target, settings(), 2)
 
 
 def test_a_stall_names_the_limit_that_caused_it():
     target = make_target(constraints=[{"type": "cut_edges", "max": 1}])
     with pytest.raises(StalledError, match="broke the limit of the term `cut_edges`"):
-        draw(target, settings(max_tries=1000), 1, 1)
+        draw(target, settings(max_tries=1000))
 
 
 def test_a_limit_that_no_plan_can_meet_stops_the_run_at_once():
     target = make_target(constraints=[{**TERMS["group_districts"], "min": 6}])
     with pytest.raises(StalledError, match="no plan can meet the limits of `group_districts`"):
-        draw(target, settings(), 1, 1)
+        draw(target, settings())
 
 
 @pytest.mark.parametrize(
@@ -304,8 +253,8 @@ def test_a_limit_that_no_plan_can_meet_stops_the_run_at_once():
     ],
 )
 def test_a_collapse_names_its_cause(keys, cause):
-    with closing(SmcRun(make_target(**keys), settings(), 1, 1)) as run:
-        warnings = [warning for _ in range(run.total_steps) for warning in run.advance(no_poll)]
+    _, steps = draw(make_target(**keys), settings())
+    warnings = [warning for step in steps for warning in collapse_warnings(step)]
     assert "effective sample size of the weights fell" in warnings[-1]
     assert f"{cause}: without it" in warnings[-1]
 
@@ -324,7 +273,7 @@ def test_a_custom_function_that_numba_cannot_compile_gives_the_same_plans():
         return float(Fraction(totals[0]) / Fraction(totals[1]))
 
     chosen = settings(particles=50, mcmc_accepts=1)
-    assert_same(*(draw(custom_target(function), chosen, 1, 2)[0] for function in (plain, awkward)))
+    assert_same(*(draw(custom_target(function), chosen, 2)[0] for function in (plain, awkward)))
 
 
 @pytest.mark.exhaustive
@@ -340,7 +289,7 @@ def test_a_custom_function_that_numba_cannot_compile_gives_the_same_plans():
 )
 def test_a_custom_function_that_fails_stops_the_run(function):
     with pytest.raises(StalledError, match="the term `custom` raised"):
-        draw(custom_target(function), settings(particles=20), 1, 1)
+        draw(custom_target(function), settings(particles=20))
 
 
 @pytest.mark.parametrize(
@@ -365,4 +314,4 @@ def test_a_chain_refuses_a_start_that_the_target_rules_out(plan, keys, fault):
     )
     target = make_target(map=replace(irregular_map(), units=units), **keys)
     with pytest.raises(InputError, match=fault):
-        ChainRun(target, settings(), ChainSettings(start="start"), 1)
+        first_design(Request(target, settings(), "chain", ChainSettings(start="start")))

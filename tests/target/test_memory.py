@@ -1,14 +1,24 @@
+import pickle
 import re
 import tracemalloc
 from contextlib import closing
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 
+from gsmc_cli.ensemble.design import Split
 from gsmc_cli.memory_limits import allowed_memory, cgroup_limits
-from gsmc_cli.sampler.finishing import FinishingRun
 from gsmc_cli.sampler.kernels import compile_kernels
-from gsmc_cli.sampler.smc.batch import SmcRun
+from gsmc_cli.sampler.pilot.choice import first_design
+from gsmc_cli.sampler.polling import no_poll
+from gsmc_cli.sampler.problem import problems
+from gsmc_cli.sampler.request import Request
+from gsmc_cli.sampler.run import Run
+from gsmc_cli.sampler.smc.batch import Batch
+from gsmc_cli.sampler.smc.step import follow
+from gsmc_cli.sampler.workers import team_for
 from gsmc_cli.target.memory import estimate_memory
 
 GRID = {"file": None, "edges": None, "id": None, "grid": [20, 30]}
@@ -32,9 +42,11 @@ def peak_bytes(spec, target):
     compile_kernels()
     tracemalloc.start()
     try:
-        with closing(SmcRun(target, spec.sampler, run=1, threads=1)) as run:
-            for _ in range(target.districts * 19 // 20):
-                run.advance(lambda done: None)
+        splits = [Split(k=0, rate=0.5, surplus=1, resamples=False)] * target.districts
+        with team_for(problems(target, spec.sampler), 1) as team:
+            count = spec.sampler.particles
+            batch = Batch(team, partial(follow, splits), 1, count, count)
+            batch.finished(no_poll, target.districts * 19 // 20)
         return tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
@@ -69,7 +81,7 @@ def test_bytes_per_unit_and_particle(study, space, districts):
 
 
 @pytest.mark.exhaustive
-def test_the_estimate_covers_a_finishing_stage(study):
+def test_the_estimate_covers_a_finishing_stage(study, tmp_path):
     made = study(pop=[1])
     keys = {"map": GRID | {"grid": [30, 40]}, "districts": 4}
     target = made.target(**keys)
@@ -77,9 +89,16 @@ def test_the_estimate_covers_a_finishing_stage(study):
     def peak_and_estimate(count):
         spec = made.spec(**keys, sampler={"seed": 1, "until": "converged", "particles": count})
         tracemalloc.start()
-        with closing(FinishingRun(target, spec.sampler, 1, 1, last_round=5)) as run:
-            while run.taken < run.total_steps:
-                run.advance(lambda done: None)
+        request = Request(target, spec.sampler)
+        with closing(Run(request, first_design(request)[0], 1, 5, 1)) as run:
+            files = []
+            while run.is_on:
+                for records in run.advance(no_poll).records:
+                    files.append(tmp_path / str(len(files)))
+                    small = records.assignment.astype(np.uint8)
+                    files[-1].write_bytes(pickle.dumps(replace(records, assignment=small)))
+            stored = run.stored(pickle.loads(file.read_bytes()) for file in files)
+            assert sum(len(plans.weight) for plans in stored) == count
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return np.array([peak, estimate_memory(spec, target)])

@@ -9,7 +9,6 @@ from typer.testing import CliRunner
 
 from gsmc_cli.cli.app import app
 from gsmc_cli.exact import counting
-from gsmc_cli.sampler import choice
 from gsmc_cli.validation import trials
 from gsmc_cli.validation.cases import grid_cases
 from gsmc_cli.validation.convergence import sample_sizes
@@ -74,7 +73,7 @@ def test_the_table_agrees_with_the_json_and_shows_a_name_as_text(spec):
 # weaker, and catches a factor of 1.5 for about one seed in three.
 @pytest.mark.parametrize(("listed", "factor"), [(True, 1.5), (False, 3)])
 def test_a_sampler_with_the_wrong_weights_fails(spec, monkeypatch, listed, factor):
-    draw = choice.draw
+    draw = trials.draw
 
     def biased(*arguments, **keys):
         plans, steps = draw(*arguments, **keys)
@@ -82,7 +81,7 @@ def test_a_sampler_with_the_wrong_weights_fails(spec, monkeypatch, listed, facto
         weight = plans.weight * np.where(favoured, factor, 1)
         return replace(plans, weight=weight / weight.sum()), steps
 
-    monkeypatch.setattr(choice, "draw", biased)
+    monkeypatch.setattr(trials, "draw", biased)
     if not listed:
         monkeypatch.setattr(trials, "count_plans", lambda target: counting.count_plans(target, 0))
     result = run(spec, "--json")
@@ -92,12 +91,12 @@ def test_a_sampler_with_the_wrong_weights_fails(spec, monkeypatch, listed, facto
 
 
 def test_a_sampler_of_another_target_fails(spec, monkeypatch):
-    draw = choice.draw
+    draw = trials.draw
 
-    def more_compact(target, *rest, **keys):
-        return draw(replace(target, rho=1.2), *rest, **keys)
+    def more_compact(request, *rest, **keys):
+        return draw(replace(request, target=replace(request.target, rho=1.2)), *rest, **keys)
 
-    monkeypatch.setattr(choice, "draw", more_compact)
+    monkeypatch.setattr(trials, "draw", more_compact)
     result = run(spec)
     assert result.exit_code == 4
     assert "FAILED: 1 of 1" in result.stdout
@@ -105,13 +104,13 @@ def test_a_sampler_of_another_target_fails(spec, monkeypatch):
 
 
 def test_a_sampler_that_misreports_a_score_fails(spec, monkeypatch):
-    draw = choice.draw
+    draw = trials.draw
 
     def careless(*arguments, **keys):
         plans, steps = draw(*arguments, **keys)
         return replace(plans, scores={name: s + 1 for name, s in plans.scores.items()}), steps
 
-    monkeypatch.setattr(choice, "draw", careless)
+    monkeypatch.setattr(trials, "draw", careless)
     result = run(spec)
     assert result.exit_code == 4
     assert "audit" in result.stdout

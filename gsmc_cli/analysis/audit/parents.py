@@ -22,15 +22,12 @@ _LEAST_START_ESS = 10
 
 
 def steps_with_parents(ensemble: Ensemble, run: int) -> list[Step]:
-    """A run's steps, after any splits that made its parents, from which its plans descend too."""
-    own = ensemble.steps(run)
+    """The steps that led to a run's plans, after any splits that made its parents."""
+    own = ensemble.own_steps(run)
     if not ensemble.spec.parent_ensemble:
         return own
     parent = kept_parent(ensemble)
-    steps = parent.steps(run)
-    splits = [step for step in steps if not math.isnan(step.ess)]
-    if len(splits) == len(steps):  # Without a finishing stage, each round starts afresh.
-        splits = [step for step in splits if step.round == steps[-1].round]
+    splits = [step for step in parent.own_steps(run) if not math.isnan(step.ess)]
     plans = parent.count_plans(run)
     return [
         *(

@@ -11,6 +11,8 @@ from pathlib import Path
 from gsmc_cli.analysis.results import ESS_LIMIT, StepSummary
 from gsmc_cli.analysis.runs.measured import MeasuredRun
 from gsmc_cli.ensemble.folder import Ensemble
+from gsmc_cli.ensemble.manifest import Kind
+from gsmc_cli.spec.models import Spec
 from gsmc_cli.spec.settings import Until
 
 SAME_COMMAND = "the command that made the ensemble"
@@ -50,7 +52,7 @@ def advise(ensemble: Ensemble, runs: Sequence[MeasuredRun], collapse: StepSummar
     afresh: dict[str, object] = {}
     if sum(len(run.weight) for run in runs) < _FEWEST_PLANS:
         what = "Keep more plans, and go on until the sample converges"
-        afresh["chain.draws" if ensemble.kind == "chain" else "sampler.particles"] = 1000
+        afresh[plans_key(ensemble.spec, ensemble.kind)[0]] = 1000
     if collapse and not sampler.can_finish:
         what = (
             "More particles do little for such uneven weights. Let the runs finish with chains, "
@@ -67,6 +69,32 @@ def advise(ensemble: Ensemble, runs: Sequence[MeasuredRun], collapse: StepSummar
         options += ["--output", str(_new_folder(ensemble.path))]
     easier = _easier_target(collapse.cause) if collapse and collapse.cause else ""
     return Advice(f"{easier}{what}: add this to {SAME_COMMAND}.", shlex.join(options))
+
+
+def plans_key(spec: Spec, kind: Kind) -> tuple[str, int]:
+    """The key that sets how many plans a run stores, and its value."""
+    if kind == "chain":
+        return "chain.draws", spec.chain.draws
+    return "sampler.particles", spec.sampler.particles
+
+
+def too_few_kept(ensemble: Ensemble, kept: int | None, wanted: float) -> Advice | None:
+    """Rounds replace plans and add none, so they cannot mend a `keep` that leaves too few."""
+    if kept is None or kept >= 2 * wanted or ensemble.kind == "imported":
+        return None
+    key, each = plans_key(ensemble.spec, ensemble.kind)
+    stored = each * len(ensemble.runs)
+    if kept >= stored:
+        return None
+    # Twice what is needed, since the share that is kept is known only roughly.
+    needed = int(float(f"{4 * wanted * each / max(kept, 1):.1g}"))
+    options = [*_options({key: needed}), "--output", str(_new_folder(ensemble.path))]
+    return Advice(
+        f"`analysis.keep` leaves {kept:,} of the {stored:,} stored plans, which are too few to be "
+        f"shown to equal {wanted:,g} independent ones. Draw only such plans, with a `min` or a "
+        f"`max` under `constraints`, or store more plans by adding this to {SAME_COMMAND}.",
+        shlex.join(options),
+    )
 
 
 def more_runs(ensemble: Ensemble) -> Advice:

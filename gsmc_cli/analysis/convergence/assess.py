@@ -19,6 +19,6 @@ def assess(ensemble: Ensemble, *, threads: int | None = None, poll: Poll = no_po
     target = build_target(spec, ensemble.map)
     statistics, _ = prepare_statistics(spec, spec.analysis, target)
     measured, bad_files = read_runs(ensemble, statistics, measure_run, threads, poll)
-    pooled = pool_runs(statistics.analysis, measured).runs
+    pooled = pool_runs(statistics.analysis, measured)
     unaudited = Audit(0, (), tuple(bad_files))
-    return judge(ensemble, unaudited, pooled, Mixing(pooled, threads))
+    return judge(ensemble, unaudited, pooled.runs, Mixing(pooled.runs, threads), pooled.kept)

@@ -6,7 +6,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from gsmc_cli.analysis.audit.parents import lost_weight, start_faults
-from gsmc_cli.analysis.convergence.advice import SAME_COMMAND, Advice, advise, more_runs
+from gsmc_cli.analysis.convergence.advice import (
+    SAME_COMMAND,
+    Advice,
+    advise,
+    more_runs,
+    too_few_kept,
+)
 from gsmc_cli.analysis.convergence.heavy_tails import (
     has_collapsed,
     heavy_stay,
@@ -14,7 +20,7 @@ from gsmc_cli.analysis.convergence.heavy_tails import (
     unrepaired_splits,
 )
 from gsmc_cli.analysis.convergence.mixing import SHORTEST_CHAIN, Mixing
-from gsmc_cli.analysis.results import ESS_LIMIT, RHAT_LIMIT, Audit, Rhat, StepSummary, Verdict
+from gsmc_cli.analysis.results import ESS_LIMIT, RHAT_LIMIT, Audit, Kept, Rhat, StepSummary, Verdict
 from gsmc_cli.analysis.runs.measured import MeasuredRun
 from gsmc_cli.analysis.runs.steps import summarise_steps
 from gsmc_cli.ensemble.folder import Ensemble
@@ -23,9 +29,16 @@ from gsmc_cli.target.nesting import loss_in_words
 from gsmc_cli.text import counted, listing
 
 _WORST = 5
+_UNRELIABLE = "The estimates cannot be relied on."
 
 
-def judge(ensemble: Ensemble, audit: Audit, runs: Sequence[MeasuredRun], mixing: Mixing) -> Verdict:
+def judge(
+    ensemble: Ensemble,
+    audit: Audit,
+    runs: Sequence[MeasuredRun],
+    mixing: Mixing,
+    kept: Kept | None = None,
+) -> Verdict:
     rhats, steps = mixing.rhats.values(), summarise_steps(runs)
     known = sorted((r for r in rhats if r.missing is None), key=lambda r: -r.rhat)
     scarcest = sorted((r for r in rhats if not math.isnan(r.ess)), key=lambda r: r.ess)
@@ -55,7 +68,7 @@ def judge(ensemble: Ensemble, audit: Audit, runs: Sequence[MeasuredRun], mixing:
         collapsed = heavy or [step for step in steps if has_collapsed(step) or is_heavy(step)]
         worst = min(collapsed, key=lambda step: step.ess_share, default=None)
         cause = _cause(worst, steps) if worst else None
-        explanation = " ".join([*faults, "The estimates cannot be relied on.", cause or ""]).strip()
+        explanation = " ".join([*faults, _UNRELIABLE, cause or ""]).strip()
         advice = advise(ensemble, runs, worst)
     # One run can show that it has not converged by the halves of its chains, but not that it has.
     elif known and len(runs) > 1:
@@ -72,6 +85,13 @@ def judge(ensemble: Ensemble, audit: Audit, runs: Sequence[MeasuredRun], mixing:
     else:
         explanation, advice = _unknown(ensemble, runs)
 
+    kept_plans = kept.plans if kept else None
+    if kept and not converged and (too_few := too_few_kept(ensemble, kept_plans, ESS_LIMIT)):
+        advice = too_few
+        if emptied := kept.run_shares.count(0):
+            left = f"`keep` leaves no plan in {counted(emptied, 'run')} of {len(kept.run_shares)}."
+            explanation = f"{left} {explanation if converged is False else _UNRELIABLE}"
+            converged, headline = False, "Not converged"
     lost, indivisible = lost_weight([run.steps for run in runs])
     if lost:
         explanation += f" {loss_in_words(lost, indivisible)}"
@@ -99,6 +119,7 @@ def judge(ensemble: Ensemble, audit: Audit, runs: Sequence[MeasuredRun], mixing:
         next_step=advice.options,
         lost_parent_weight=lost,
         indivisible_parent_weight=indivisible,
+        kept_plans=kept_plans,
     )
 
 

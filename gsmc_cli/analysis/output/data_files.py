@@ -70,6 +70,7 @@ def summary(diagnosis: Diagnosis | Demonstration) -> dict[str, Any]:
         "missing_runs": diagnosis.missing_runs,
         "audit": {"passed": audit.passed, **asdict(audit)},
         "target": diagnosis.target,
+        "design": diagnosis.design,
         "notes": diagnosis.notes,
         "log_z": diagnosis.log_z,
         "log_z_error": diagnosis.log_z_error,

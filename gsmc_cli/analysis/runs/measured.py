@@ -49,6 +49,8 @@ class MeasuredRun:
     weight: Floats
     values: Values
     lineage: Lineage
+    # Those of `steps` that led to the stored plans.
+    own_steps: list[Step]
 
 
 def no_poll(plans: int) -> None:
@@ -127,9 +129,8 @@ def measure_run(
     chain = _whole(chains)
     if chain is None:
         chain = np.zeros(len(weight), int) if ensemble.kind == "chain" else np.arange(len(weight))
-    return MeasuredRun(
-        run, steps, weight, joined(values), _lineage(chain, _whole(ancestors), steps)
-    )
+    lineage = _lineage(chain, _whole(ancestors), steps)
+    return MeasuredRun(run, ensemble.steps(run), weight, joined(values), lineage, steps)
 
 
 def _whole(batches: Sequence[Ints | None]) -> Ints | None:

@@ -38,11 +38,8 @@ def summarise_steps(measured: Sequence[MeasuredRun]) -> list[StepSummary]:
 
 
 def _completed(run: MeasuredRun) -> list[Step]:
-    """The steps that led to a run's plans, with what format 1 left out and the plans can tell."""
-    steps, is_chain = run.steps, [math.isnan(step.ess) for step in run.steps]
-    if all(is_chain) or not any(is_chain):
-        # Without a finishing stage, each round starts afresh.
-        steps = [step for step in steps if step.round == steps[-1].round]
+    """A run's own steps, with what format 1 left out and the plans can tell."""
+    steps, is_chain = run.own_steps, [math.isnan(step.ess) for step in run.own_steps]
     if all(step.particles for step in steps):
         return steps
     if all(is_chain):

@@ -7,20 +7,21 @@ from typing import Self
 import numpy as np
 
 from gsmc_cli.arrays import Floats, Ints
+from gsmc_cli.ensemble.pooling import pooled_weights
 
 # Sums of weights this close are equal.
 _WEIGHT_SLACK = 1e-11
 
 
 class Runs:
-    """The weights of several runs, laid end to end. Each run counts equally in the pool."""
+    """The weights of several runs, laid end to end."""
 
     def __init__(self, weights: Sequence[Floats]) -> None:
         self.sizes = np.array([len(run) for run in weights])
         self.starts = np.cumsum(self.sizes) - self.sizes
         # Sums to 1 in each run.
         self.weight: Floats = np.concatenate([run / run.sum() for run in weights])
-        self.pooled: Floats = self.weight / len(weights)
+        self.pooled: Floats = np.concatenate(pooled_weights(weights))
 
     def __len__(self) -> int:
         return len(self.sizes)

@@ -6,17 +6,19 @@ from typing import Any
 import numpy as np
 
 from gsmc_cli.arrays import Floats
+from gsmc_cli.core.move_table import MOVES
 from gsmc_cli.core.moves import Moves, move_particles
 from gsmc_cli.core.plan import Particles
-from gsmc_cli.core.rules import LINKING_EDGE
+from gsmc_cli.core.proposals import Proposing
 from gsmc_cli.core.workspace import DONE
+from gsmc_cli.ensemble.design import Gait
+from gsmc_cli.sampler.polling import Poll
 from gsmc_cli.sampler.problem import Problem
-from gsmc_cli.sampler.run import Poll
 from gsmc_cli.sampler.seeds import random_key
 from gsmc_cli.sampler.workers import Workers
 
-# The ladder of a chain that is not tempered.
-ONE_RUNG = np.ones(1)
+# The first move of the table alone, untempered.
+PLAIN = Gait(draws=1, moves={MOVES[0].name: 1})
 
 
 @dataclass(frozen=True)
@@ -33,26 +35,30 @@ def new_moves(
     particles: Particles,
     draws: int,
     rng: np.random.Generator,
-    ladder: Floats = ONE_RUNG,
+    gait: Gait = PLAIN,
+    strengths: Floats | None = None,
     **others: Any,
 ) -> Moves:
-    """One sweep of merge-split moves that keeps no trail, but for the `others` of its fields."""
-    chains = particles.count // len(ladder)
+    """One sweep of moves that keeps no trail, but for the `others` of its fields."""
+    ladder, chances = np.array(gait.ladder), np.cumsum([gait.moves.get(m.name, 0) for m in MOVES])
     fields = {
         "particles": particles,
         "row": np.arange(particles.count),
         "betas": ladder,
         "gaps": swap_gaps(ladder),
         "key": random_key(rng),
-        # Left to itself, a move does best to keep the first tree that it can cut.
-        "k": problem.k or 0.0,
-        "search_chances": problem.search_chances,
-        "strengths": problem.strengths(particles.regions),
-        "draws": draws,
+        "given": Proposing(
+            # Left to itself, a move does best to keep the first tree that it can cut.
+            k=problem.k or 0.0,
+            search_chances=problem.search_chances,
+            strengths=problem.strengths(particles.regions) if strengths is None else strengths,
+        ),
+        "chances": chances / chances[-1],
+        "draws": draws if problem.splits else 0,
         "sweeps": 1,
         "records": 1,
         "trail": problem.no_particles,
-        **dict.fromkeys(("proposals", "accepted", "effort"), chains),
+        **dict.fromkeys(("proposals", "accepted", "effort"), particles.count // len(ladder)),
         **dict.fromkeys(("energies", "refusals"), particles.count),
     }
     return Moves(**fields | others)
@@ -76,17 +82,9 @@ def move(
     draws: int,
     rng: np.random.Generator,
     poll: Poll,
-    cycle_chance: float = 0.0,
+    gait: Gait = PLAIN,
 ) -> MoveCounts:
     """Move the particles in place."""
     if draws == 0:
         return MoveCounts()
-    moves = new_moves(workers.problem, particles, draws, rng, cycle_chance=cycle_chance)
-    return run_moves(workers, moves, poll)
-
-
-def start_share(problem: Problem, move_edges: float) -> float:
-    """The share of draws that pick a pair, where so many edges can start a move."""
-    if problem.rules.space == LINKING_EDGE:
-        return 1.0
-    return move_edges / len(problem.graph.edge_arc)
+    return run_moves(workers, new_moves(workers.problem, particles, draws, rng, gait), poll)

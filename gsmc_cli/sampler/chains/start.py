@@ -1,6 +1,7 @@
 """Turns a finished plan into the state that a chain starts from, if the target allows the plan."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
@@ -11,10 +12,13 @@ from gsmc_cli.core.plan import Particles, set_labels
 from gsmc_cli.core.rules import LINKING_EDGE
 from gsmc_cli.errors import InputError
 from gsmc_cli.maps.pieces import connected_pieces, count_distinct
+from gsmc_cli.sampler.polling import no_poll
 from gsmc_cli.sampler.problem import Problem, problems
-from gsmc_cli.sampler.workers import Workers, no_poll
+from gsmc_cli.sampler.seeds import random_key
+from gsmc_cli.sampler.workers import Workers
 from gsmc_cli.spec.base import PlanSource
 from gsmc_cli.spec.models import Spec
+from gsmc_cli.target.allotments import allotments
 from gsmc_cli.target.balance import allowed_range, people
 from gsmc_cli.target.existing_plans import fill_blanks
 from gsmc_cli.target.model import Target
@@ -36,6 +40,22 @@ def check_start(spec: Spec, target: Target) -> None:
         _links(problem, problem.by_node(labels))
         if any(term.is_hard for term in problem.part.terms.values()):
             start_state(Workers(problem, 1), labels, seats, key=0)
+
+
+def check_connected(target: Target) -> None:
+    """Refuse a target of which one chain could plainly reach only a part."""
+    if any(len(allotments(target, part)[1]) > 1 for part in target.parts):
+        raise InputError(
+            "the fixed or parent districts make pieces that can share their seats in several "
+            "ways, and no move of a chain passes from one way to another. Use `gsmc sample`."
+        )
+
+
+def given_starts(
+    team: Sequence[Workers], source: PlanSource, rng: np.random.Generator
+) -> list[Particles]:
+    """Each part of a user's plan."""
+    return [start_state(w, *read_start(w.problem, source), random_key(rng)) for w in team]
 
 
 def read_start(problem: Problem, source: PlanSource) -> tuple[Ints, Ints]:

@@ -1,41 +1,19 @@
 """A set of Markov chains on one part's finished plans, which `sample` and `chain` both run."""
 
 import math
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gsmc_cli.arrays import Floats
+from gsmc_cli.arrays import Floats, Snapshot
 from gsmc_cli.core.plan import Particles
+from gsmc_cli.ensemble.design import Gait
 from gsmc_cli.sampler.chains.moves import MoveCounts, new_moves, run_moves
+from gsmc_cli.sampler.output import pack, unpack
+from gsmc_cli.sampler.polling import Poll
 from gsmc_cli.sampler.problem import Problem
-from gsmc_cli.sampler.run import Poll, Snapshot
 from gsmc_cli.sampler.smc.generation import particle_arrays, restore_particles
 from gsmc_cli.sampler.workers import Workers
-
-
-@dataclass(frozen=True, eq=False)
-class Gait:
-    """How a part's chains move. It is tuned at their start, and then stays as it is."""
-
-    # The edges to draw for one proposal, and the chance that one is drawn for a cycle move.
-    draws: float
-    cycle_chance: float
-    # The effort of one proposal on every rung.
-    effort: float
-    # β for each rung, falling from 1.
-    ladder: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class Trail:
-    """Where chains leave their states: record i of chain c is at `first_row` + c · `stride` + i."""
-
-    particles: Particles
-    first_row: int
-    stride: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,22 +38,23 @@ class Chains:
     def count(self) -> int:
         return self.replicas.count // len(self.gait.ladder)
 
-    def arrays(self, prefix: str) -> dict[str, NDArray[Any]]:
-        gait = self.gait
-        numbers = [self.sweeps, gait.draws, gait.cycle_chance, gait.effort, *gait.ladder]
-        return {**particle_arrays(self.replicas, prefix), f"{prefix}gait": np.array(numbers)}
+    def arrays(self, prefix: str) -> Snapshot:
+        numbers = pack([self.gait.model_dump(), self.sweeps])
+        return {**particle_arrays(self.replicas, prefix), f"{prefix}gait": numbers}
 
     @classmethod
     def restore(cls, problem: Problem, snapshot: Snapshot, prefix: str) -> "Chains":
-        sweeps, draws, cycle_chance, effort, *ladder = snapshot[f"{prefix}gait"].tolist()
-        gait = Gait(draws, cycle_chance, effort, np.array(ladder))
-        return cls(gait, restore_particles(problem, snapshot, prefix), int(sweeps))
+        gait, sweeps = unpack(snapshot[f"{prefix}gait"])
+        return cls(Gait(**gait), restore_particles(problem, snapshot, prefix), sweeps)
 
 
 @dataclass(frozen=True)
-class StretchRecord:
-    """What a stretch of the chains did, which no later stretch needs."""
+class Stretch:
+    """The chains after a stretch, and what it did."""
 
+    chains: Chains
+    # The records of each chain in turn.
+    trail: Particles
     moves: MoveCounts
     # For each pair of neighbouring rungs, the share of swaps that would be refused.
     refusals: Floats
@@ -88,25 +67,20 @@ def run_chains(
     spacing: float,
     rng: np.random.Generator,
     poll: Poll,
-    trail: Trail | None = None,
-) -> tuple[Chains, StretchRecord]:
+    strengths: Floats | None = None,
+) -> Stretch:
     """Go on for so many records, `spacing` proposals apart, leaving `chains` as they were."""
     problem, gait = workers.problem, chains.gait
     rungs = len(gait.ladder)
     # A tempered chain offers its swaps after about one proposal for each district.
     sweeps = max(1, round(spacing / problem.part.districts)) if rungs > 1 else 1
     replicas = problem.take(chains.replicas, np.arange(chains.replicas.count))
-    fields: dict[str, Any] = {"records": records, "sweeps": sweeps, "first_sweep": chains.sweeps}
-    if trail is not None:
-        trail.particles.regions, trail.particles.link_count = replicas.regions, replicas.link_count
-        fields |= {"trail": trail.particles, "first_row": trail.first_row, "stride": trail.stride}
+    trail = problem.new_particles(chains.count * records)
+    trail.regions, trail.link_count = replicas.regions, replicas.link_count
     draws = math.ceil(spacing * gait.draws / sweeps)
-    moves = new_moves(
-        problem, replicas, draws, rng, gait.ladder, cycle_chance=gait.cycle_chance, **fields
-    )
+    course = {"records": records, "sweeps": sweeps, "first_sweep": chains.sweeps, "trail": trail}
+    moves = new_moves(problem, replicas, draws, rng, gait, strengths, **course)
     counts = run_moves(workers, moves, poll)
     refusals = moves.refusals.reshape(-1, rungs)[:, :-1].mean(axis=0) / (records * sweeps)
-    moved = replace(
-        chains, replicas=problem.take(replicas, moves.row), sweeps=chains.sweeps + records * sweeps
-    )
-    return moved, StretchRecord(counts, refusals)
+    moved = Chains(gait, problem.take(replicas, moves.row), chains.sweeps + records * sweeps)
+    return Stretch(moved, trail, counts, refusals)

@@ -4,27 +4,30 @@ Where J is a sum over districts and the seats can be shared in one way only, the
 are independent. Each is then split as a part of its own, so that its weights stay even.
 """
 
-import math
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from gsmc_cli.arrays import Ints
+from gsmc_cli.core.plan import Particles
+from gsmc_cli.ensemble.design import Design
 from gsmc_cli.ensemble.records import Plans
 from gsmc_cli.findings import Findings
 from gsmc_cli.maps.pieces import members
 from gsmc_cli.sampler.chains.moves import MoveCounts
 from gsmc_cli.sampler.chains.start import without_trees
-from gsmc_cli.sampler.chains.walk import Trail, run_chains
+from gsmc_cli.sampler.chains.walk import Chains, run_chains
 from gsmc_cli.sampler.output import join_plans, whole_plans
-from gsmc_cli.sampler.pilot.gait import tuned_chains
-from gsmc_cli.sampler.problem import Problem, problems
-from gsmc_cli.sampler.run import Poll, portion
+from gsmc_cli.sampler.pilot.splits import pilot_batch
+from gsmc_cli.sampler.polling import Poll, portion
+from gsmc_cli.sampler.problem import Problem
 from gsmc_cli.sampler.seeds import random_key
-from gsmc_cli.sampler.smc.batch import SmcRun
-from gsmc_cli.sampler.smc.tries import DeadEndError
-from gsmc_cli.sampler.workers import Workers
+from gsmc_cli.sampler.smc.batch import ENLARGEMENT, Batch
+from gsmc_cli.sampler.smc.step import follow
+from gsmc_cli.sampler.workers import Workers, effort, team_for
 from gsmc_cli.spec.settings import SamplerSettings
 from gsmc_cli.spec.term_kinds import DistrictTerm, Overlaps, Term
 from gsmc_cli.spec.terms import TotalSplits
@@ -33,10 +36,8 @@ from gsmc_cli.target.bottlenecks import check_bottlenecks
 from gsmc_cli.target.feasibility import check_feasible
 from gsmc_cli.target.model import Target
 
-# A chain makes this many proposals for each district before its records, and as many over them.
-SWEEPS = 12
-# A batch that reaches a dead end is drawn once more, with this many times the particles.
-_ENLARGEMENT = 8
+# Each parent has steps of its own, so a pilot of this many particles finds their numbers.
+_PILOT_PARTICLES = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,75 +59,74 @@ class Subdivision:
     settings: SamplerSettings
     threads: int
     rng: np.random.Generator
-    # The CPU time of other threads than the caller's.
+    # The CPU time of other threads than the caller's, and the effort of all.
     seconds: float = 0.0
+    effort: int = 0
 
     def starts(self, chains: int, particles: int, poll: Poll) -> Starts:
         """An InputError says that no plan exists, and a DeadEndError that none was found."""
         target = in_independent_parts(self.target)
-        check_bottlenecks(self.target)
         findings = Findings()
         check_feasible(target, findings)
         findings.raise_errors()
-        for count in (particles, _ENLARGEMENT * particles):
-            changes = {"particles": count, "seed": abs(random_key(self.rng)), "unbiased_z": False}
-            settings = self.settings.model_copy(update=changes)
-            parts = problems(target, settings)
-            for problem in parts:  # Z is not wanted, and its constant is slow to find.
-                problem.log_spanning_trees = 0.0
-            with closing(SmcRun(target, settings, 1, self.threads)) as batch:
-                try:
-                    while batch.taken < batch.total_steps:
-                        ends = (batch.taken + np.arange(2)) / batch.total_steps
-                        batch.advance(portion(poll, *ends))
-                except DeadEndError:
-                    finished = {(part.name, part.districts) for part in target.parts}
-                    last = [(step.part, step.regions) for step in batch.steps[-1:]]
-                    # More particles are no help to a part's first split.
-                    if count > particles or finished.issuperset(last):
-                        raise
-                    continue
-                finally:
-                    self.seconds += batch.thread_seconds
-                return self._resample(batch, parts, chains)
-        raise AssertionError
+        check_bottlenecks(self.target)
+        settings = self.settings.model_copy(update={"unbiased_z": False})
+        parts = [Problem(target, part, settings) for part in target.parts]
+        for problem in parts:  # Z is not wanted, and its constant is slow to find.
+            problem.log_spanning_trees = 0.0
+        most = ENLARGEMENT * particles
+        with self._team(parts) as team:
+            tuning = portion(poll, 0, 0)
+            _, splits = pilot_batch(team, settings, _PILOT_PARTICLES, most, self.rng, tuning)
+            batch = Batch(team, partial(follow, splits), random_key(self.rng), particles, most)
+            return self._resample(batch.finished(poll), chains)
 
-    def _resample(self, batch: SmcRun, parts: tuple[Problem, ...], chains: int) -> Starts:
+    def _resample(self, batch: Batch, chains: int) -> Starts:
         chosen, _ = batch.resampled(chains, self.rng)
         labels, first = np.empty((chains, len(self.target.map)), np.int64), 0
-        for problem, plans in zip(parts, chosen, strict=True):
+        for problem, plans in zip((w.problem for w in batch.team), chosen, strict=True):
             labels[:, problem.part.units] = first + problem.unit_labels(plans, np.arange(chains))
             first += problem.part.districts
         worst: dict[str, float] = {}
-        for step in batch.steps:
+        for step in batch.rows:
             worst[step.part] = min(worst.get(step.part, 1.0), step.ess / step.particles)
         seats = np.hstack([plans.seats for plans in chosen])
         return Starts(labels, seats, float(np.mean(list(worst.values()))))
 
-    def finish(self, starts: Starts, lengths: Ints, poll: Poll) -> tuple[Plans, MoveCounts]:
-        """So many plans from each start's chain in turn, on the whole map under all its terms."""
+    @contextmanager
+    def on_whole_map(self, starts: Starts) -> Iterator[tuple[Workers, Particles]]:
+        """The starts as states of chains that move under all the map's terms."""
         # A tempered chain would need a longer warm-up, even from a start that the target gave.
         # So would one in another space, because a start is a plan without its trees and links.
         settings = self.settings.model_copy(update={"tempering": False, "space": "graph"})
         problem = Problem(self.target, self.target.parts[0], settings)
-        records, proposals = int(lengths.max()), SWEEPS * settings.mcmc_effort
-        each = problem.part.districts
-        with closing(Workers(problem, min(self.threads, len(lengths)))) as workers:
-            plans = without_trees(problem, starts.labels, starts.seats)
-            chains = tuned_chains(workers, plans, False, self.rng, portion(poll, 0, 0))
-            chains, warm_up = run_chains(
-                workers, chains, 1, proposals * each, self.rng, portion(poll, 0, 0.5)
-            )
-            trail = Trail(problem.new_particles(len(lengths) * records), 0, records)
-            spacing = math.ceil(proposals / records) * each
-            _, kept = run_chains(
-                workers, chains, records, spacing, self.rng, portion(poll, 0.5, 1), trail
-            )
+        with self._team([problem]) as (workers,):
+            yield workers, without_trees(problem, starts.labels, starts.seats)
+
+    def finish(
+        self, starts: Starts, lengths: Ints, design: Design, poll: Poll
+    ) -> tuple[Plans, MoveCounts]:
+        """So many plans from each start's chain in turn."""
+        records = int(lengths.max())
+        spacing = max(design.length / records, self.target.parts[0].districts)
+        with self.on_whole_map(starts) as (workers, plans):
+            chains = Chains.start(workers.problem, plans, design.gaits[0])
+            warm = run_chains(workers, chains, 1, design.warm_up, self.rng, portion(poll, 0, 0.5))
+            share = portion(poll, 0.5, 1)
+            kept = run_chains(workers, warm.chains, records, spacing, self.rng, share)
             rows = np.flatnonzero(np.arange(records) < lengths[:, np.newaxis])
-            found = whole_plans([(workers, trail.particles)], np.zeros(len(rows)), chosen=rows)
-            stored = join_plans(list(found))
-        self.seconds += workers.seconds
-        return stored, warm_up.moves + kept.moves
+            parts = [(workers, workers.problem.take(kept.trail, rows))]
+            found = join_plans(list(whole_plans(parts, np.zeros(len(rows)))))
+        return found, warm.moves + kept.moves
+
+    @contextmanager
+    def _team(self, parts: list[Problem]) -> Iterator[list[Workers]]:
+        with team_for(parts, self.threads) as team:
+            try:
+                yield team
+            finally:
+                self.seconds += sum(workers.seconds for workers in team)
+                self.effort += effort(team)
 
 
 def in_independent_parts(target: Target) -> Target:

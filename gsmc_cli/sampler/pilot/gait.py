@@ -1,24 +1,22 @@
-"""Tuning how chains move, by short pilots at their start. It never changes their target."""
+"""Choosing how chains move. It never changes their target."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 from scipy.special import erfinv
 
 from gsmc_cli.arrays import Floats
+from gsmc_cli.core.move_table import MOVES, Move
 from gsmc_cli.core.plan import Particles
-from gsmc_cli.core.rules import GRAPH
-from gsmc_cli.sampler.chains.moves import ONE_RUNG, MoveCounts, move
-from gsmc_cli.sampler.chains.walk import Chains, Gait, run_chains
-from gsmc_cli.sampler.run import Poll
+from gsmc_cli.ensemble.design import Gait
+from gsmc_cli.sampler.chains.moves import PLAIN, MoveCounts, move
+from gsmc_cli.sampler.chains.walk import Chains, run_chains
+from gsmc_cli.sampler.polling import Poll
+from gsmc_cli.sampler.problem import Problem
 from gsmc_cli.sampler.workers import Workers
 
 _PILOT_PLANS = 8
 _PILOT_PROPOSALS = 200
-# Balance is tight where merge-split accepts less than this share of its proposals.
-_TIGHT = 0.1
-_CYCLE_CHANCE = 0.5
 
 _MOST_RUNGS = 6
 # Neighbouring rungs lie this many standard deviations of U apart, so about a third of their swaps
@@ -29,37 +27,46 @@ _TUNINGS = 4
 _TUNING_SWEEPS = 30
 
 
-def tuned_chains(
+def tuned_gait(
     workers: Workers, starts: Particles, unaided: bool, rng: np.random.Generator, poll: Poll
-) -> Chains:
-    """Chains from these plans. Tempered ones have already moved while their ladder was tuned.
+) -> Gait:
+    """The moves that pay on these plans, in equal shares, and a ladder.
 
     By default only `unaided` chains, which cannot rely on their starts, are tempered. A tempered
     chain needs a warm-up even if its start was drawn from the target, and a plain one does not.
     """
     problem = workers.problem
     if problem.splits == 0:
-        return Chains.start(problem, starts, Gait(0.0, 0.0, 0.0, ONE_RUNG))
-    gait, acceptance = _pilot(workers, starts, 0.0, rng, poll)
-    cycles = problem.settings.cycle_moves
-    if cycles == "auto":
-        cycles = problem.target.rho != 1 or acceptance < _TIGHT
-    if cycles and problem.rules.space == GRAPH:
-        gait, _ = _pilot(workers, starts, _CYCLE_CHANCE, rng, poll)
+        return PLAIN
+    gait, acceptance = _measured(workers, starts, PLAIN, rng, poll)
+    names = [move.name for move in MOVES if _is_taken(move, problem, acceptance)]
+    if len(names) > 1:
+        mixed = Gait(draws=1, moves=dict.fromkeys(names, 1 / len(names)))
+        gait, _ = _measured(workers, starts, mixed, rng, poll)
     tempering = problem.settings.tempering
     if not (problem.is_tilted and (unaided if tempering == "auto" else tempering)):
-        return Chains.start(problem, starts, gait)
+        return gait
 
-    chains = Chains.start(problem, starts, replace(gait, ladder=np.linspace(1, 0.5, _MOST_RUNGS)))
+    ladder = np.linspace(1, 0.5, _MOST_RUNGS)
+    chains = Chains.start(problem, starts, _with_ladder(gait, ladder))
     sweeps = math.ceil(_TUNING_SWEEPS / starts.count)
     for tuning in range(_TUNINGS):
-        chains, record = run_chains(workers, chains, sweeps, problem.part.districts, rng, poll)
+        stretch = run_chains(workers, chains, sweeps, problem.part.districts, rng, poll)
         fewest = _MOST_RUNGS if tuning < _TUNINGS - 1 else 1 if tempering == "auto" else 2
-        ladder = even_ladder(chains.gait.ladder, record.refusals, fewest)
-        kept = np.flatnonzero(np.arange(chains.replicas.count) % _MOST_RUNGS < len(ladder))
-        tuned = replace(gait, ladder=ladder, effort=gait.effort * len(ladder))
-        chains = Chains(tuned, problem.take(chains.replicas, kept))
-    return chains
+        ladder = even_ladder(ladder, stretch.refusals, fewest)
+        chains = Chains(_with_ladder(gait, ladder), stretch.chains.replicas)
+    return chains.gait
+
+
+def _is_taken(move: Move, problem: Problem, acceptance: float) -> bool:
+    asked = getattr(problem.settings, move.key, "auto")
+    wanted = move.pays(problem.target.rho, acceptance) if asked == "auto" else bool(asked)
+    return wanted and problem.rules.space in move.spaces
+
+
+def _with_ladder(gait: Gait, ladder: Floats) -> Gait:
+    changes = {"ladder": tuple(ladder.tolist()), "effort": gait.effort * len(ladder)}
+    return gait.model_copy(update=changes)
 
 
 def even_ladder(ladder: Floats, refusals: Floats, fewest: int) -> Floats:
@@ -73,17 +80,17 @@ def even_ladder(ladder: Floats, refusals: Floats, fewest: int) -> Floats:
     return np.asarray(np.interp(np.linspace(0, span, rungs), along, [*ladder, 0]))
 
 
-def _pilot(
-    workers: Workers, starts: Particles, cycle_chance: float, rng: np.random.Generator, poll: Poll
+def _measured(
+    workers: Workers, starts: Particles, gait: Gait, rng: np.random.Generator, poll: Poll
 ) -> tuple[Gait, float]:
-    """An untempered gait, and the share of its proposals accepted, from copies of a few plans."""
+    """The gait with its draws and effort, and the share of its proposals that are accepted."""
     rows = rng.integers(starts.count, size=min(_PILOT_PLANS, starts.count))
-    pilot, effort_before = workers.problem.take(starts, rows), workers.effort
+    plans, effort_before = workers.problem.take(starts, rows), workers.effort
     draws, moves = 0, MoveCounts()
     while moves.proposals < _PILOT_PROPOSALS:
-        more = max(draws, _PILOT_PROPOSALS // pilot.count)
-        moves += move(workers, pilot, more, rng, poll, cycle_chance)
+        more = max(draws, _PILOT_PROPOSALS // plans.count)
+        moves += move(workers, plans, more, rng, poll, gait)
         draws += more
     effort = (workers.effort - effort_before) / moves.proposals
-    gait = Gait(draws * pilot.count / moves.proposals, cycle_chance, effort, ONE_RUNG)
-    return gait, moves.accepted / moves.proposals
+    found = Gait(draws=draws * plans.count / moves.proposals, moves=gait.moves, effort=effort)
+    return found, moves.accepted / moves.proposals

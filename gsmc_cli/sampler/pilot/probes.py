@@ -1,4 +1,4 @@
-"""How fast a run's chains forget where they were, measured without the user's statistics."""
+"""How fast chains forget where they were, measured without the user's statistics."""
 
 from functools import lru_cache
 
@@ -9,37 +9,23 @@ from scipy.sparse.csgraph import dijkstra
 from gsmc_cli.arrays import Floats
 from gsmc_cli.core.plan import Particles, get_labels
 from gsmc_cli.sampler.problem import Problem
-from gsmc_cli.sampler.rounds import ChainWorth
 
-_PLANS = 256
-_MOST_CHAINS = 32
 # The slow probes stand for the slow statistics. The very slowest would be mostly noise.
 _SLOW_QUANTILE = 0.1
 
 
-def chain_worth(problem: Problem, trail: Particles, chains: int) -> ChainWorth:
+def chain_worth(problem: Problem, trail: Particles, chains: int) -> float:
     """The independent plans that one chain equals, by how far the chains' means differ.
 
     A probe is the mean distance of a district's people from one end of the map, for each rank of
     that distance. Like a ranked vote share, it changes only as districts move over the map.
     """
-    if chains == 1:
-        return ChainWorth(1.0, 1.0)
-    records, count = trail.count // chains, min(chains, _MOST_CHAINS)
-    times = np.unique(np.linspace(0, records - 1, _PLANS // count).astype(int))
-    rows = (np.arange(count) * chains // count)[:, None] * records + times
     people = problem.graph.population + 1.0
     by_plan, weighted = [], [people * distance for distance in _distances(problem)]
-    for labels in get_labels(trail, rows.ravel()):
+    for labels in get_labels(trail, np.arange(trail.count)):
         totals = [np.bincount(labels, each) for each in weighted]
         by_plan.append(np.sort(totals / np.bincount(labels, people), axis=1))
-    probes = np.reshape(by_plan, (count, len(times), -1))
-    halves = [_worth(half) for half in np.array_split(probes, min(2, len(times)), axis=1)]
-    return ChainWorth(_worth(probes), sum(halves) / len(halves))
-
-
-def _worth(probes: Floats) -> float:
-    """From an array of shape (chains, times, probes)."""
+    probes = np.reshape(by_plan, (chains, trail.count // chains, -1))
     between, overall = probes.mean(axis=1).var(axis=0, ddof=1), probes.var(axis=(0, 1))
     varies = between > 1e-18
     if not varies.any():

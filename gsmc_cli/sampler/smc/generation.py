@@ -2,15 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gsmc_cli.arrays import Floats, Ints
+from gsmc_cli.arrays import Floats, Ints, Snapshot
 from gsmc_cli.core.plan import PARTICLE_ARRAYS, Particles, set_labels
+from gsmc_cli.sampler.polling import Poll
 from gsmc_cli.sampler.problem import Problem
-from gsmc_cli.sampler.run import Poll, Snapshot
 from gsmc_cli.sampler.smc.tries import DeadEndError
 from gsmc_cli.sampler.weights import log_sum, systematic_counts
 from gsmc_cli.sampler.workers import Workers
@@ -25,28 +23,26 @@ class Generation:
     log_z: float
     # Shape (particles, steps): the split of each step so far that the particle descends from.
     ancestors: Ints
-    # The share of its pairs that the last round of moves redrew, or NaN before the first.
-    acceptance: float = math.nan
 
-    def arrays(self, prefix: str) -> dict[str, NDArray[Any]]:
+    def arrays(self, prefix: str) -> Snapshot:
         return {
             **particle_arrays(self.particles, prefix),
             f"{prefix}log_weights": self.log_weights,
             f"{prefix}ancestors": self.ancestors,
-            f"{prefix}estimates": np.array([self.log_z, self.acceptance]),
+            f"{prefix}log_z": np.array([self.log_z]),
         }
 
     @classmethod
     def restore(cls, problem: Problem, snapshot: Snapshot, prefix: str) -> "Generation":
-        log_z, acceptance = snapshot[f"{prefix}estimates"].tolist()
+        (log_z,) = snapshot[f"{prefix}log_z"].tolist()
         particles = restore_particles(problem, snapshot, prefix)
         log_weights, ancestors = (
             np.array(snapshot[prefix + name]) for name in ("log_weights", "ancestors")
         )
-        return cls(particles, log_weights, log_z, ancestors, acceptance)
+        return cls(particles, log_weights, log_z, ancestors)
 
 
-def particle_arrays(particles: Particles, prefix: str) -> dict[str, NDArray[Any]]:
+def particle_arrays(particles: Particles, prefix: str) -> Snapshot:
     arrays = {prefix + name: getattr(particles, name) for name in PARTICLE_ARRAYS}
     return {**arrays, f"{prefix}sizes": np.array([particles.regions, particles.link_count])}
 

@@ -1,6 +1,7 @@
 """One step of Algorithm 1: split, weigh, resample, move."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,15 +11,17 @@ from gsmc_cli.core.plan import Particles
 from gsmc_cli.core.rules import LINKING_EDGE
 from gsmc_cli.core.splits import Births, Splits, make_children
 from gsmc_cli.core.weights import TRUE, WITHOUT_TERM
+from gsmc_cli.ensemble.design import Split
 from gsmc_cli.errors import StalledError
 from gsmc_cli.sampler.chains.moves import MoveCounts, move
-from gsmc_cli.sampler.run import Poll
-from gsmc_cli.sampler.smc.budget import Phases
+from gsmc_cli.sampler.polling import Poll, portion
 from gsmc_cli.sampler.smc.generation import Generation
-from gsmc_cli.sampler.smc.tries import choose_splits, find_splits
-from gsmc_cli.sampler.smc.tuning import Tuner
+from gsmc_cli.sampler.smc.tries import Allotment, choose_splits, find_splits
 from gsmc_cli.sampler.weights import log_sum, normalised, systematic_counts
 from gsmc_cli.sampler.workers import Workers
+
+# About this share of the time of the splits goes to finding them, and the rest to weighing them.
+_SEARCH_SHARE = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,18 +36,17 @@ class StepRecord:
 
 
 def take_step(
-    workers: Workers,
-    parents: Generation,
-    children: Particles,
-    tuner: Tuner,
-    rng: np.random.Generator,
-    phases: Phases,
+    workers: Workers, parents: Generation, split: Split, rng: np.random.Generator, poll: Poll
 ) -> tuple[Generation, StepRecord]:
-    """Draw the next generation into `children`, leaving `parents` as they were."""
-    splits, tries = _split(workers, parents, tuner, rng, phases.split)
-    births = _weigh(workers, parents.particles, children, splits, tuner, phases.weigh)
-    kept, log_weights = _resample(workers, births, tuner, rng, phases.resample)
-    moves = move(workers, children, tuner.draws(births), rng, phases.move)
+    """Draw the next generation, leaving `parents` as they were."""
+    children = workers.problem.new_particles(parents.particles.count)
+    weighed = split.split_effort / split.effort
+    found = _SEARCH_SHARE * weighed
+    splits, tries = _split(workers, parents, split, rng, portion(poll, 0, found))
+    births = new_births(workers, parents.particles, children, splits, split.k)
+    _weigh(workers, births, split, portion(poll, found, weighed))
+    kept, log_weights = _resample(workers, births, split, rng, portion(poll, weighed, weighed))
+    moves = move(workers, children, split.draws, rng, portion(poll, weighed, 1))
 
     parent = splits.parent[kept]
     generation = Generation(
@@ -52,51 +54,52 @@ def take_step(
         log_weights=log_weights,
         log_z=parents.log_z + log_sum(births.log_weights[:, TRUE]) - math.log(tries),
         ancestors=np.column_stack([parents.ancestors[parent], kept.astype(np.int32)]),
-        acceptance=tuner.acceptance(moves),
     )
     return generation, StepRecord(tries, births.log_weights, len(np.unique(parent)), moves)
 
 
+def follow(
+    splits: Sequence[Split],
+    number: int,
+    workers: Workers,
+    parents: Generation,
+    rng: np.random.Generator,
+    poll: Poll,
+) -> tuple[Generation, StepRecord]:
+    """The step of this number, as a design gives it."""
+    return take_step(workers, parents, splits[number], rng, poll)
+
+
 def _split(
-    workers: Workers, parents: Generation, tuner: Tuner, rng: np.random.Generator, poll: Poll
+    workers: Workers, parents: Generation, split: Split, rng: np.random.Generator, poll: Poll
 ) -> tuple[Splits, int]:
     """Successful splits of parents picked by weight, and the number of tries that they took."""
-    count, extra = tuner.budget.splits, int(tuner.allotment.independent)
+    count, extra = math.ceil(split.surplus * parents.particles.count), int(split.independent)
     weights = normalised(parents.log_weights)
+    allotment = Allotment(split.k, split.rate, split.independent)
     # Counting the tries up to, but not with, one more success makes the estimate of Z unbiased.
-    splits = find_splits(
-        workers, parents.particles, weights, count + extra, tuner.allotment, rng, poll
-    )
+    splits = find_splits(workers, parents.particles, weights, count + extra, allotment, rng, poll)
     return choose_splits(splits, np.arange(count)), int(splits.number[-1]) + 1 - extra
 
 
-def _weigh(
-    workers: Workers,
-    parents: Particles,
-    children: Particles,
-    splits: Splits,
-    tuner: Tuner,
-    poll: Poll,
-) -> Births:
+def _weigh(workers: Workers, births: Births, split: Split, poll: Poll) -> None:
     """Weigh every split. Those that are not to be resampled are stored in the same pass."""
-    births = new_births(workers, parents, children, splits, tuner.allotment.k)
-    births.weighing, births.storing = True, not tuner.budget.resamples
-    workers.run(make_children, births, poll, len(splits.parent))
+    births.weighing, births.storing = True, not split.resamples
+    workers.run(make_children, births, poll, len(births.splits.parent))
     workers.effort += int(births.effort.sum())
     if not np.isfinite(births.log_weights[:, TRUE]).all():
         raise StalledError(
-            f"a plan with {children.regions} regions has a weight that is no finite number. "
-            "Bring `rho` and each `strength` nearer to 0."
+            f"a plan with {births.children.regions} regions has a weight that is no finite "
+            "number. Bring `rho` and each `strength` nearer to 0."
         )
-    return births
 
 
 def _resample(
-    workers: Workers, births: Births, tuner: Tuner, rng: np.random.Generator, poll: Poll
+    workers: Workers, births: Births, split: Split, rng: np.random.Generator, poll: Poll
 ) -> tuple[Ints, Floats]:
     """The split that each child comes from, and the children's log weights."""
     log_weights, count = births.log_weights[:, TRUE], births.children.count
-    if not tuner.budget.resamples:
+    if not split.resamples:
         return np.arange(count), log_weights.copy()
     # With relatives side by side, systematic resampling gives each family nearly its exact share.
     order = np.argsort(births.splits.parent, kind="stable")
@@ -122,6 +125,5 @@ def new_births(
         strengths=problem.strengths(children.regions),
         earlier_strengths=problem.strengths(parents.regions),
         log_weights=np.zeros((count, WITHOUT_TERM + problem.terms.count)),
-        move_edges=count,
         effort=count,
     )

@@ -9,8 +9,8 @@ from gsmc_cli.arrays import Floats, Ints
 from gsmc_cli.core.plan import Particles
 from gsmc_cli.core.splits import Search, Splits, search_splits
 from gsmc_cli.core.workspace import DONE
-from gsmc_cli.errors import StalledError
-from gsmc_cli.sampler.run import Poll, portion
+from gsmc_cli.errors import OutOfTimeError, StalledError
+from gsmc_cli.sampler.polling import Poll, portion
 from gsmc_cli.sampler.seeds import random_key
 from gsmc_cli.sampler.weights import systematic_counts
 from gsmc_cli.sampler.workers import Workers
@@ -82,7 +82,12 @@ def find_splits(
             ruled_out=ruled_out,
             effort=len(parent),
         )
-        workers.run(search_splits, search, portion(poll, found / needed, 1), search.needed, DONE)
+        try:
+            share = portion(poll, found / needed, 1)
+            workers.run(search_splits, search, share, search.needed, DONE)
+        except OutOfTimeError as error:
+            error.refusals = _refusals(workers, found + int(workers.counters[DONE]), ruled_out)
+            raise
         first = np.argsort(search.found.number[: workers.counters[DONE]])[: search.needed]
         rounds.append({name: getattr(search.found, name)[first] for name in _FIELDS})
         found += len(first)
@@ -115,6 +120,18 @@ def _visits(
     place = np.arange(len(parents)) - (np.cumsum(visits) - visits)[parents]
     order = rng.permutation(len(parents))
     return parents[order], ((counts[parents] + place) // visits[parents])[order]
+
+
+def _refusals(workers: Workers, found: int, ruled_out: Ints) -> str:
+    """The limit that refuses most of a step's balanced cuts, if one does."""
+    cuts = found + int(ruled_out.sum())
+    if 2 * ruled_out.max(initial=0) <= cuts:
+        return ""
+    name = list(workers.problem.part.terms)[ruled_out.argmax()]
+    return (
+        f"The limit of the term `{name}` refused {ruled_out.max():,} of the last {cuts:,} balanced "
+        "splits. It would be quicker to relax it, or to steer toward it with a `strength`."
+    )
 
 
 def _stall_message(workers: Workers, regions: int, tries: int, found: int, ruled_out: Ints) -> str:
