@@ -1,13 +1,16 @@
 """The commands, as Python functions. Warnings go to the logger `gsmc`."""
 
+import os
 import signal
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any, Literal, TypeAlias, TypedDict, Unpack, overload
+from typing import Any, Literal, TypeAlias, TypedDict, TypeGuard, Unpack, get_args, overload
 
+import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from gsmc_cli.analysis.demonstration import describe_plans
 from gsmc_cli.analysis.output.data_files import write_demonstration_files
@@ -25,13 +28,14 @@ from gsmc_cli.runner.optimizing import optimize_plans
 from gsmc_cli.runner.sampling import sample_ensemble
 from gsmc_cli.runner.signals import Stop, stop_on_signals
 from gsmc_cli.spec.analysis_section import Analysis
+from gsmc_cli.spec.base import KeyKind
 from gsmc_cli.spec.load import load_spec, parse_spec
 from gsmc_cli.spec.models import Spec
-from gsmc_cli.text import suggestion
+from gsmc_cli.text import listing, suggestion
 
 SpecSource = str | Path | Mapping[str, Any] | Spec
 EnsembleSource = str | Path | Ensemble
-PlansSource: TypeAlias = str | Path | pd.DataFrame
+PlansSource: TypeAlias = str | Path | pd.DataFrame | ArrayLike
 FormatName = Literal["csv", "xlsx", "geojson", "gpkg", "matrix", "jsonl", "ben", "stats"]
 
 
@@ -97,37 +101,57 @@ def import_plans(
     *plans: PlansSource | Sequence[PlansSource],
     output: str | Path | None = None,
     chains: bool = False,
+    keys: KeyKind | None = None,
+    layer: str | None = None,
     allow_code: bool = False,
 ) -> Ensemble:
     """Do what `gsmc import` does, and return the ensemble.
 
-    Each of `plans` is a file, a DataFrame that holds a matrix of plans, or a list of those.
+    Each of `plans` is a file or folder, a matrix of plans as a DataFrame, an array or a list of
+    lists, or a list of those. An array has a row for each plan.
     """
     from gsmc_cli.importing import store
 
-    sources: list[PlansSource] = [
-        s for each in plans for s in (each if isinstance(each, list | tuple) else [each])
-    ]
+    if keys is not None and keys not in get_args(KeyKind):
+        raise InputError(f"there is no `keys={keys!r}`. Give {listing(get_args(KeyKind))} or None.")
+    sources = [source for each in plans for source in (each if _is_several(each) else [each])]
     with _logged() as findings, tempfile.TemporaryDirectory(prefix="gsmc-") as scratch:
         paths = [
-            _saved(each, Path(scratch, f"table-{n}"))
-            if isinstance(each, pd.DataFrame)
-            else Path(each)
+            Path(each)
+            if isinstance(each, str | os.PathLike)
+            else _saved(each, Path(scratch, f"table-{n}"))
             for n, each in enumerate(sources, 1)
         ]
-        folder = Path(output) if output else None
         return store.import_plans(
-            _spec(spec), paths, findings, output=folder, chains=chains, allow_code=allow_code
+            _spec(spec),
+            paths,
+            findings,
+            output=Path(output) if output else None,
+            chains=chains,
+            keys=keys,
+            layer=layer,
+            allow_code=allow_code,
         )
 
 
-def _saved(table: pd.DataFrame, path: Path) -> Path:
+def _is_several(plans: object) -> TypeGuard[Sequence[PlansSource]]:
+    """Whether these are files or matrices, and not the rows of one matrix."""
+    return isinstance(plans, list | tuple) and all(
+        isinstance(each, str | os.PathLike) or len(getattr(each, "shape", ())) == 2
+        for each in plans
+    )
+
+
+def _saved(plans: Any, path: Path) -> Path:
     try:
-        table.rename(columns=str).to_parquet(path)
+        if not isinstance(plans, pd.DataFrame):
+            plans = pd.DataFrame({"assignment": np.atleast_2d(plans).tolist()})
+        plans.rename(columns=str).to_parquet(path)
     except (ValueError, TypeError, NotImplementedError) as error:
         raise InputError(
             f"{path.name} is no matrix of plans ({error}).\n"
-            "Give each column a name of its own, and cells of one type."
+            "Give an array with a row for each plan, or a DataFrame whose columns each have a name "
+            "of their own and cells of one type."
         ) from None
     return path
 
@@ -136,7 +160,7 @@ def diagnose(
     ensemble: EnsembleSource,
     *,
     spec: SpecSource | None = None,
-    overrides: Sequence[str] = (),
+    overrides: str | Sequence[str] = (),
     output: str | Path | None = None,
     threads: int | None = None,
     report: bool = True,
@@ -150,6 +174,7 @@ def diagnose(
     from gsmc_cli.analysis.changed_analysis import retitled, revise_analysis, unheeded_changes
 
     opened = _ensemble(ensemble)
+    overrides = [overrides] if isinstance(overrides, str) else overrides
     edited = None if spec is None else _spec(spec)
     if edited and (changes := unheeded_changes(opened, edited)):
         Reporter().warn(

@@ -16,8 +16,8 @@ from pathlib import Path
 import numpy as np
 import shapely
 
+from gsmc_cli.files.read import read_source
 from gsmc_cli.maps.adjacency import build_adjacency
-from gsmc_cli.maps.readers import read_source
 
 SIZES = (20_000, 50_000, 100_000, 200_000)
 COLUMNS = 200

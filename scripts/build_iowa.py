@@ -15,9 +15,10 @@ from pathlib import Path
 import pandas as pd
 import shapely
 
+from gsmc_cli.files.opening import ReadOptions
+from gsmc_cli.files.read import read_source
 from gsmc_cli.maps.adjacency import build_adjacency
 from gsmc_cli.maps.examples import iowa_path
-from gsmc_cli.maps.readers import ReadOptions, read_source
 
 IOWA = "19"
 COUNTIES, PEOPLE, EDGES = 99, 3_046_355, 222

@@ -1,5 +1,6 @@
 """`gsmc import`."""
 
+from enum import Enum
 from pathlib import Path
 from typing import Annotated
 
@@ -11,13 +12,20 @@ from gsmc_cli.cli.pipes import print_path
 from gsmc_cli.text import counted
 
 
+class Keys(Enum):
+    IDS = "ids"
+    NODES = "nodes"
+    POSITION = "position"
+
+
 def import_plans(
     spec: SpecArgument,
     files: Annotated[
         list[Path],
         typer.Argument(
             metavar="FILE...",
-            help="Plans as redist's .rds, a matrix in CSV or Parquet, JSON Lines, or BEN.",
+            help="Plans as redist's .rds, a matrix in CSV or Parquet, JSON Lines, an Atlas or BEN, "
+            "or a folder of such files.",
             show_default=False,
         ),
     ],
@@ -27,12 +35,20 @@ def import_plans(
         bool,
         typer.Option("--chains", help="Each run holds the states of a Markov chain, in order."),
     ] = False,
+    keys: Annotated[
+        Keys | None,
+        typer.Option(help="How the files name the map's units, where that is in doubt."),
+    ] = None,
+    layer: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Import only this item of an R list, or file of a zip."),
+    ] = None,
     allow_code: AllowCodeOption = False,
 ) -> None:
     """Make an ensemble of another tool's plans, and print its folder.
 
-    Each file is a run, unless it marks its own runs. The spec gives the map, and the rules that
-    `gsmc diagnose` checks the plans against.
+    Each file is a run, unless it marks its own runs. Files of one plan each are one run together.
+    The spec gives the map, and the rules that `gsmc diagnose` checks the plans against.
     """
     from gsmc_cli.findings import Findings
     from gsmc_cli.importing import store
@@ -41,7 +57,14 @@ def import_plans(
     loaded, findings = load_spec(spec, overrides or ()), Findings()
     try:
         ensemble = store.import_plans(
-            loaded, files, findings, output=output, chains=chains, allow_code=allow_code
+            loaded,
+            files,
+            findings,
+            output=output,
+            chains=chains,
+            keys=keys.value if keys else None,
+            layer=layer,
+            allow_code=allow_code,
         )
     finally:
         for warning in findings.warnings:

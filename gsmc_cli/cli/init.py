@@ -62,8 +62,8 @@ def init(
     if any(given and given.resolve() == path.resolve() for given in (map, edges)):
         raise InputError(f"{path} is part of the map. Name another file with --output.")
 
+    from gsmc_cli.files.opening import ReadOptions
     from gsmc_cli.maps.examples import iowa_path
-    from gsmc_cli.maps.readers import ReadOptions
     from gsmc_cli.maps.starter import IOWA_SPEC, starter_spec
 
     if map is None:

@@ -11,7 +11,6 @@ import pyarrow.parquet as pq
 from gsmc_cli.arrays import Ints
 from gsmc_cli.importing.matrices import plan_fields, read_matrix
 from gsmc_cli.importing.reading import BATCH_CELLS, BLANK, Batch, Reading
-from gsmc_cli.importing.unit_order import by_position
 
 # Each column of a batch has a fixed cost, so batches of a wide table are larger.
 _WIDE_BATCH_CELLS = 2 * BATCH_CELLS
@@ -91,12 +90,12 @@ def _read_lists(reading: Reading, table: _Columns) -> Iterator[Batch]:
     start = 0
     for batch in table.batches(["assignment", *["seats"] * has_seats], reading.plans_a_batch):
         for units in pc.list_value_length(batch["assignment"]).fill_null(0).unique().to_pylist():
-            by_position(reading, units).report(reading)
+            places = reading.places(units)
         rows = slice(start, start := start + len(batch))
         seats = batch["seats"].to_pylist() if has_seats else []
         yield Batch(
-            table.coded(batch["assignment"].flatten()).reshape(len(batch), -1),
+            table.coded(batch["assignment"].flatten()).reshape(len(batch), -1)[:, places],
             None if run is None else run[rows],
             None if weight is None else weight[rows],
-            [reading.numbers(each or (), "a district's seats").tolist() for each in seats] or None,
+            [each or () for each in seats] or None,
         )

@@ -1,21 +1,23 @@
 """What the readers of all formats share."""
 
-import io
 import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, TextIO
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from gsmc_cli.arrays import Floats, Ints
+from gsmc_cli.files.opening import File
+from gsmc_cli.maps.ids import mismatch_advice, positions
+from gsmc_cli.maps.keys import Units, match_units
 from gsmc_cli.maps.model import Map
-from gsmc_cli.maps.readers.files import File
-from gsmc_cli.maps.readers.text import find_encoding
-from gsmc_cli.text import quoted
+from gsmc_cli.spec.base import KeyKind
+from gsmc_cli.target.model import Target
+from gsmc_cli.text import composed, counted, listing, quoted
 
 # The label of a unit without a district.
 BLANK = -1
@@ -23,6 +25,7 @@ BLANK = -1
 BATCH_CELLS = 2**21
 _MOST_CELLS = 2**32
 _MOST_PLANS = 10_000_000
+OTHER_MAP = "Give the spec the map that these plans were drawn on."
 
 _NO_LABEL = re.compile(r"|n/?a|nan|null|none|<na>|-1(\.0*)?", re.IGNORECASE)
 _WHOLE_NUMBER = re.compile(r"([0-9]{1,9})([.,]0*)?|[0-9]\.[0-9]+e\+0[0-8]")
@@ -40,7 +43,7 @@ class Batch:
     run: Sequence[str] | None = None
     weight: Floats | None = None
     # For each plan: the seats of its districts in the order of their labels. Zeros are skipped.
-    seats: Sequence[Sequence[float]] | None = None
+    seats: Sequence[Sequence[Any]] | None = None
 
 
 class Labels(dict[Any, int]):
@@ -76,16 +79,21 @@ class Reading:
     """A file of plans that is being read for a map."""
 
     file: File
-    map: Map
-    population: Floats
-    districts: int
-    # The spec's own name for the column of ids, if it has one.
-    id_column: str | None
-    # Set by a reader if the file says that each run is a Markov chain.
-    says_chains: bool = False
+    target: Target
+    units: Units
+    # What the user has said the file's keys are.
+    keys: KeyKind | None
+    # Whether the user, or a reader, says that each run is a Markov chain.
+    says_chains: bool
     # Set by the reader of a table whose cells are not separated by commas.
     decimal_commas: bool = False
     labels: Labels = field(default_factory=Labels)
+    # The plans read so far.
+    count: int = 0
+
+    @property
+    def map(self) -> Map:
+        return self.target.map
 
     @property
     def plans_a_batch(self) -> int:
@@ -97,30 +105,47 @@ class Reading:
                 f"holds more than the limit of {most:,} plans for a map of this size. Thin it."
             )
 
+    def places(self, names: Sequence[str] | int, heading: str | None = None) -> Ints:
+        """For each unit of the map, its place among the file's keys, or among so many unnamed."""
+        file, units, meant = self.file, self.units, self.keys
+        if isinstance(names, int):
+            if names not in (len(units.ids), len(units.kept)):
+                raise file.fault(
+                    f"has plans of {counted(names, 'unit')} and no ids, and the map has "
+                    f"{len(self.map):,}.\n{OTHER_MAP}"
+                )
+            names, meant = [""] * names, "position"
+        ids = match_units(
+            as_keys(names), units, file.name, file.warnings, heading, meant, importing=True
+        )
+        places, is_unit = positions(units.kept, ids), positions(ids, units.ids) >= 0
+        foreign = ids[~is_unit].tolist()
+        if len(missing := np.flatnonzero(places < 0)):
+            advice = mismatch_advice(foreign, units.ids) if foreign else OTHER_MAP
+            raise file.fault(f"gives no district to {self.map.name_units(missing)}.\n{advice}")
+        if len(twice := ids[ids.duplicated() & is_unit].unique()):
+            raise file.fault(f"repeats the ids {listing(twice)}. Give each unit once.")
+        if foreign:
+            file.warn(
+                f"has {counted(len(foreign), 'name')} that the map's ids lack, left out: "
+                f"{listing(map(quoted, foreign))}."
+            )
+        return places
+
     def numbers(self, cells: Iterable[Any], what: str) -> Floats:
-        """Weights or seats."""
+        """A weight, or a district's seats, for each of the next plans."""
         numbers = []
-        for text in map(str, cells):
+        for plan, text in enumerate(map(str, cells), self.count + 1):
             try:
                 numbers.append(float(text.replace(",", ".") if self.decimal_commas else text))
             except ValueError:
-                shown = quoted(text[:40])
-                raise self.file.fault(f"has {shown} for {what}. Give a plain number.") from None
+                shown = quoted(text[:40]) if text not in ("", "None") else "a blank"
+                raise self.file.fault(
+                    f"has {shown} for `{what}` in plan {plan:,}. Give every plan a plain number "
+                    f"there, or remove `{what}`."
+                ) from None
         return np.array(numbers)
 
-    @contextmanager
-    def text(self) -> Iterator[TextIO]:
-        """The file as a stream of lines, in the encoding that its start shows."""
-        with self.file.path.open("rb") as stream:
-            start = stream.read(1 << 20) + stream.readline()
-            stream.seek(0)
-            encoding = find_encoding(self.file, start)
-            if encoding == "latin-1" and b"\0" in start:
-                raise self.file.fault(f"is in no format that can be imported. {FORMATS}")
-            try:
-                yield io.TextIOWrapper(stream, "utf-8-sig" if encoding == "utf-8" else encoding)
-            except UnicodeError:
-                raise self.file.fault(f"is not all in {encoding}. Save it as UTF-8.") from None
 
-
-FORMATS = "Give redist's .rds, a matrix in CSV or Parquet, JSON Lines, or BEN."
+def as_keys(names: Iterable[str]) -> pd.Series:
+    return pd.Series([composed(name).strip() for name in names], dtype="string")

@@ -5,19 +5,20 @@ in the file are known only then.
 """
 
 import math
-import tempfile
 from array import array
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import BinaryIO
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from gsmc_cli.analysis.audit.rules import rescore
 from gsmc_cli.arrays import Floats, Ints
 from gsmc_cli.ensemble.records import Plans
-from gsmc_cli.errors import InputError
 from gsmc_cli.exact.measures import district_pieces
+from gsmc_cli.files.opening import no_room
 from gsmc_cli.importing.reading import BATCH_CELLS, Batch, Reading
 from gsmc_cli.maps.plans.rounding import seats_by_population
 from gsmc_cli.target.model import Target
@@ -31,9 +32,15 @@ class StagedRun:
     # The places of its plans in the temporary file, and their weights as given.
     rows: "array[int]" = field(default_factory=lambda: array("q"))
     weights: "array[float]" = field(default_factory=lambda: array("d"))
-    # Whether every plan is the one before with at most two districts redrawn.
-    steps_like_a_chain: bool = True
-    last: Ints | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class StagedFile:
+    path: Path
+    digest: str
+    runs: list[StagedRun]
+    says_chains: bool
+    warnings: list[str]
 
 
 class Staging:
@@ -49,36 +56,29 @@ class Staging:
     def add_file(self, reading: Reading, batches: Iterator[Batch]) -> list[StagedRun]:
         """The file's runs, in the order in which they first appear."""
         runs: dict[str | None, StagedRun] = {}
-        count, given = 0, None
+        given = None
         for batch in batches:
-            reading.check_count(count + len(batch.labels))
+            reading.check_count(reading.count + len(batch.labels))
             has = batch.run is not None, batch.weight is not None
             if has != (given := given or has):
                 raise reading.file.fault(
-                    f"gives a run or a weight for some plans only, as plan {count + 1:,} shows. "
-                    "Give them for all or for none."
+                    f"gives a run or a weight for some plans only, as plan {reading.count + 1:,} "
+                    "shows. Give them for all or for none."
                 )
             for row, labels in enumerate(batch.labels):
-                count += 1
-                seats = None if batch.seats is None else batch.seats[row]
-                plan = self._add_plan(reading, count, labels, seats)
+                self._add_plan(reading, labels, None if batch.seats is None else batch.seats[row])
                 label = None if batch.run is None else batch.run[row]
                 run = runs.get(label) or runs.setdefault(label, StagedRun(label))
                 run.rows.append(self._rows - 1)
                 run.weights.append(1.0 if batch.weight is None else batch.weight[row])
-                if run.steps_like_a_chain and run.last is not None:
-                    run.steps_like_a_chain = _new_districts(run.last, plan) <= 2
-                run.last = plan if run.steps_like_a_chain else None
         if not runs:
             raise reading.file.fault("holds no plans.")
         for run in runs.values():
             _check_weights(reading, run)
         return list(runs.values())
 
-    def _add_plan(
-        self, reading: Reading, number: int, labels: Ints, seats: Sequence[float] | None
-    ) -> Ints:
-        target, fault = self._target, reading.file.fault
+    def _add_plan(self, reading: Reading, labels: Ints, seats: Sequence[Any] | None) -> None:
+        target, fault, number = self._target, reading.file.fault, reading.count + 1
         distinct, plan = np.unique(labels, return_inverse=True)
         if distinct[0] < 0:
             raise fault(
@@ -104,12 +104,8 @@ class Staging:
             self._spool.write(np.concatenate([plan + 1, sizes]).astype(self._type).tobytes())
             self._spool.flush()
         except OSError as error:
-            raise InputError(
-                f"cannot hold the plans in {tempfile.gettempdir()}: {error.strerror}.\n"
-                "Make room there, or set TMPDIR to another folder."
-            ) from None
-        self._rows += 1
-        return plan
+            raise no_room("hold the plans", error) from None
+        self._rows, reading.count = self._rows + 1, number
 
     def _check_order(self, reading: Reading, plan: Ints) -> None:
         districts, edges = self._target.districts, self._target.map.edges
@@ -121,11 +117,12 @@ class Staging:
             )
 
     def _seats(
-        self, reading: Reading, number: int, plan: Ints, given: Sequence[float] | None
+        self, reading: Reading, number: int, plan: Ints, given: Sequence[Any] | None
     ) -> Ints:
         target = self._target
         if given is not None:
-            seats = np.array([each for each in given if each != 0])
+            numbers = reading.labels.of(map(str, given))
+            seats: Ints = numbers[numbers != 0]
             if (
                 len(seats) != target.districts
                 or not np.isin(seats, range(1, target.seats + 1)).all()
@@ -134,7 +131,7 @@ class Staging:
                     f"does not give each district of plan {number:,} from 1 to {target.seats:,} "
                     "seats. Mend its seats, or the spec's."
                 )
-            return seats.astype(np.int64)
+            return seats
         if target.seats == target.districts:
             return np.ones(target.districts, dtype=np.int64)
         if number == 1:
@@ -142,18 +139,26 @@ class Staging:
         people = np.bincount(plan, target.balance.population).astype(np.float64)
         return seats_by_population(people, target.seats)
 
+    def _row(self, row: int) -> Ints:
+        size = (len(self._target.map) + self._target.districts) * self._type.itemsize
+        self._spool.seek(row * size)
+        return np.frombuffer(self._spool.read(size), self._type).astype(np.int64)
+
+    def steps_like_a_chain(self, run: StagedRun) -> bool:
+        """Whether every plan is the one before with at most two districts redrawn."""
+        plans = (self._row(row)[: len(self._target.map)] - 1 for row in run.rows)
+        # With two districts to draw, any plan is one step from any other.
+        tells = len(run.rows) > 1 and sum(part.districts for part in self._target.parts) > 2
+        return tells and all(_new_districts(*pair) <= 2 for pair in pairwise(plans))
+
     def plans(self, run: StagedRun, is_chain: bool) -> Iterator[Plans]:
         """A run as it is stored, with the scores of the spec's terms."""
         units = len(self._target.map)
-        size = (units + self._target.districts) * self._type.itemsize
         weight: Floats = np.array(run.weights) / max(run.weights)
         weight /= weight.sum()
         step = math.ceil(BATCH_CELLS / units)
         for start in range(0, len(weight), step):
-            rows = []
-            for row in run.rows[start : start + step]:
-                self._spool.seek(row * size)
-                rows.append(np.frombuffer(self._spool.read(size), self._type))
+            rows = [self._row(row) for row in run.rows[start : start + step]]
             assignment, seats = np.split(np.array(rows, dtype=np.int32), [units], axis=1)
             share = weight[start : start + step]
             yield Plans(

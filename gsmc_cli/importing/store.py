@@ -1,27 +1,28 @@
 """An import from start to finish: check the spec, read every file, and store the runs."""
 
+import hashlib
 import tempfile
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
 
 from gsmc_cli.ensemble.create import create_ensemble, file_digest
 from gsmc_cli.ensemble.folder import Ensemble
 from gsmc_cli.ensemble.manifest import ImportedRun, Provenance
+from gsmc_cli.ensemble.records import Plans
 from gsmc_cli.errors import InputError
+from gsmc_cli.files.opening import ReadOptions
 from gsmc_cli.findings import Findings
-from gsmc_cli.importing.ben_plans import is_ben, is_xben, read_ben
-from gsmc_cli.importing.csv_plans import read_csv
-from gsmc_cli.importing.json_lines import read_json_lines
-from gsmc_cli.importing.parquet_plans import read_parquet
-from gsmc_cli.importing.reading import FORMATS, Batch, Reading
-from gsmc_cli.importing.redist_plans import read_redist
-from gsmc_cli.importing.staging import StagedRun, Staging
-from gsmc_cli.maps.readers import ReadOptions
-from gsmc_cli.maps.readers.files import File, opened
+from gsmc_cli.importing.folders import groups, joined
+from gsmc_cli.importing.formats import open_plans, read_plans
+from gsmc_cli.importing.reading import Reading
+from gsmc_cli.importing.staging import StagedFile, Staging
+from gsmc_cli.spec.base import KeyKind
 from gsmc_cli.spec.models import Spec
 from gsmc_cli.spec.settings import ChainSettings, SamplerSettings
-from gsmc_cli.target.model import Target
 from gsmc_cli.target.nesting import NEEDS_SAMPLE
 from gsmc_cli.target.prepare import check_inputs
 
@@ -36,11 +37,14 @@ def import_plans(
     *,
     output: Path | None = None,
     chains: bool = False,
+    keys: KeyKind | None = None,
+    layer: str | None = None,
     allow_code: bool = False,
 ) -> Ensemble:
     """The ensemble of the plans in these files. What the user should be told goes to `findings`.
 
-    With `chains`, each run is taken for successive states of a Markov chain.
+    With `chains`, each run is taken for successive states of a Markov chain. `keys` and `layer`
+    settle what a file leaves in doubt, as they do in a spec.
     """
     if not paths:
         raise InputError("there is nothing to import. Name at least one file of plans.")
@@ -56,9 +60,22 @@ def import_plans(
         raise InputError(*checked.findings.errors)
     findings.warn(*checked.findings.warnings)
 
-    with tempfile.TemporaryFile() as spool:
-        staging = Staging(target, spool)
-        runs, provenance = _read_files(spec, target, paths, staging, chains, findings)
+    with _spool() as spool:
+        staging, files = Staging(target, spool), []
+        options = ReadOptions(layer=layer, encoding=spec.map.encoding)
+        for group in groups(paths, findings):
+            read = []
+            for path in group:
+                with findings.catching(), open_plans(path, options) as file:
+                    reading = Reading(file, target, prepared.units, keys, chains)
+                    found, digest = (
+                        staging.add_file(reading, read_plans(reading)),
+                        file_digest(str(path)),
+                    )
+                    read.append(StagedFile(path, digest, found, reading.says_chains, file.warnings))
+            files += joined(read)
+        provenance = _provenance(files, staging, findings)
+        runs = [run for each in files for run in each.runs]
         # The seed only sets the draws of `export --resample`.
         sampler = SamplerSettings(runs=len(runs), seed=int(provenance.runs[0].sha256[:12], 16))
         ids = target.map.ids
@@ -71,73 +88,57 @@ def import_plans(
             [(ids[a], ids[b]) for a, b in prepared.added],
             imported=provenance,
         )
-        for run in ensemble.missing_runs:
-            plans = staging.plans(runs[run - 1], provenance.runs[run - 1].is_chain)
-            ensemble.write_run(run, plans, [])
+        missing = set(ensemble.missing_runs)
+        for number, (run, origin) in enumerate(zip(runs, provenance.runs, strict=True), 1):
+            plans = staging.plans(run, origin.is_chain)
+            if number in missing:
+                ensemble.write_run(number, plans, [])
+            elif _digest(plans) != _digest(ensemble.plans(number)):
+                raise InputError(
+                    f"{ensemble.path} holds other plans, from another reading of {origin.file}.\n"
+                    "Choose another folder with --output, or delete this one."
+                )
     return ensemble
 
 
-def _read_files(
-    spec: Spec,
-    target: Target,
-    paths: Sequence[Path],
-    staging: Staging,
-    chains: bool,
-    findings: Findings,
-) -> tuple[list[StagedRun], Provenance]:
-    staged: list[StagedRun] = []
+@contextmanager
+def _spool() -> Iterator[BinaryIO]:
+    """A temporary file. Closing it writes again what there was no room for, to no purpose."""
+    spool = tempfile.TemporaryFile()  # noqa: SIM115
+    try:
+        yield spool
+    finally:
+        with suppress(OSError):
+            spool.close()
+
+
+def _digest(batches: Iterable[Plans]) -> bytes:
+    digest = hashlib.sha256()
+    for plans in batches:
+        digest.update(plans.assignment.astype(np.int32).tobytes())
+    return digest.digest()
+
+
+def _provenance(files: list[StagedFile], staging: Staging, findings: Findings) -> Provenance:
     origins: list[ImportedRun] = []
     notes = Findings()
-    population = target.balance.population / target.balance.scale
-    # With two districts to draw, any plan is one step from any other.
-    steps_tell = sum(part.districts for part in target.parts) > 2
-    for path in paths:
-        with findings.catching(), _opened(path, ReadOptions(encoding=spec.map.encoding)) as file:
-            digest = file_digest(str(path))
-            if twin := next((run.file for run in origins if run.sha256 == digest), None):
-                raise file.fault(f"is the same as {twin}, and no second run. Give it once.")
-            reading = Reading(file, target.map, population, target.districts, spec.map.id)
-            runs = staging.add_file(reading, _read(reading))
-            if len(staged) + len(runs) > _MOST_RUNS:
-                raise file.fault(
-                    f"brings the runs to more than the limit of {_MOST_RUNS:,}. If its `run` or "
-                    "`chain` marks something other than independent runs, rename it."
-                )
-            findings.warn(*file.warnings)
-            # An ensemble holds no path of the machine that made it.
-            notes.warn(*(warning.replace(str(path), path.name) for warning in file.warnings))
-            staged += runs
-            for run in runs:
-                looks_it = steps_tell and run.steps_like_a_chain and len(run.rows) > 1
-                is_chain = chains or reading.says_chains or looks_it
-                origins.append(
-                    ImportedRun(file=path.name, sha256=digest, label=run.label, is_chain=is_chain)
-                )
+    for each in files:
+        path, name = each.path, each.path.name
+        if twin := next((run.file for run in origins if run.sha256 == each.digest), None):
+            findings.error(f"{path} is the same as {twin}, and no second run. Give it once.")
+        if len(origins) + len(each.runs) > _MOST_RUNS:
+            findings.error(
+                f"{path} brings the runs to more than the limit of {_MOST_RUNS:,}. If its `run` or "
+                "`chain` marks something other than independent runs, rename it."
+            )
+            break
+        findings.warn(*each.warnings)
+        # An ensemble holds no path of the machine that made it.
+        notes.warn(*(warning.replace(str(path), name) for warning in each.warnings))
+        for run in each.runs:
+            is_chain = each.says_chains or staging.steps_like_a_chain(run)
+            origins.append(
+                ImportedRun(file=name, sha256=each.digest, label=run.label, is_chain=is_chain)
+            )
     findings.raise_errors()
-    return staged, Provenance(runs=tuple(origins), notes=tuple(notes.warnings))
-
-
-@contextmanager
-def _opened(path: Path, options: ReadOptions) -> Iterator[File]:
-    if is_xben(path):
-        # Its own decoder unpacks it as it goes.
-        yield File(path, str(path), options, path.parent)
-    else:
-        with opened(path, options) as file:
-            yield file
-
-
-def _read(reading: Reading) -> Iterator[Batch]:
-    """The file's first bytes decide its format, whatever its name."""
-    file = reading.file
-    if is_ben(file.head()) or file.format == "xz":
-        return read_ben(reading)
-    if file.format == "rds":
-        return read_redist(reading)
-    if file.format == "parquet":
-        return read_parquet(reading)
-    if file.format != "text":
-        raise file.fault(f"is in a format that cannot be imported ({file.format}). {FORMATS}")
-    with reading.text() as stream:
-        start = stream.read(4096).lstrip()
-    return read_json_lines(reading) if start.startswith(("{", "[")) else read_csv(reading)
+    return Provenance(runs=tuple(origins), notes=tuple(notes.warnings))

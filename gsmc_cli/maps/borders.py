@@ -12,8 +12,8 @@ import numpy as np
 import shapely
 
 from gsmc_cli.arrays import Bools, Floats, Ints
+from gsmc_cli.files.source import Geometries
 from gsmc_cli.maps.projection import Plane
-from gsmc_cli.maps.readers.source import Geometries
 
 _BATCH = 20_000
 # A border between unequal segments must be this many tolerances long, or it is a blurred corner.

@@ -7,11 +7,11 @@ from collections.abc import Iterable
 import pandas as pd
 
 from gsmc_cli.errors import InputError
-from gsmc_cli.maps.readers.numbers import as_text
+from gsmc_cli.files.numbers import as_text
 from gsmc_cli.text import quoted, suggestion
 
 # How R, pandas, spreadsheets and the Census Bureau write that a unit has no district.
-_UNASSIGNED = re.compile(r"|n/?a|nan|null|none|<na>|#.*|zz+", re.IGNORECASE)
+UNASSIGNED = re.compile(r"|n/?a|nan|null|none|<na>|#.*|zz+", re.IGNORECASE)
 
 
 def matching_columns(table: pd.DataFrame, name: str) -> list[str]:
@@ -47,7 +47,7 @@ def district_labels(values: pd.Series) -> pd.Series:
     """A plan's labels as text. Among numbered districts, `NA` and its kin are blanks."""
     text = text_of(values)
     plain = {label: unicodedata.normalize("NFKC", label) for label in text.unique()}
-    numbers = {label: n for label, n in plain.items() if not _UNASSIGNED.fullmatch(label)}
+    numbers = {label: n for label, n in plain.items() if not UNASSIGNED.fullmatch(label)}
     if not all(re.fullmatch(r"\d+(\.0+)?", number) for number in numbers.values()):
         return text
     return text.map({label: numbers.get(label, "").partition(".")[0] for label in plain})

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from gsmc_cli.arrays import Bools
+from gsmc_cli.files.numbers import to_floats
 from gsmc_cli.maps.columns import matching_columns
-from gsmc_cli.maps.readers.numbers import to_floats
 from gsmc_cli.spec.base import column_names
 from gsmc_cli.spec.models import Spec
 from gsmc_cli.spec.used_columns import number_columns

@@ -7,13 +7,13 @@ import pandas as pd
 import shapely
 
 from gsmc_cli.arrays import Bools, Ints
+from gsmc_cli.files.numbers import parse_numbers, to_floats
 from gsmc_cli.findings import Findings
 from gsmc_cli.maps.columns import find_column, matching_columns, text_of
 from gsmc_cli.maps.geometry import polygons
 from gsmc_cli.maps.model import Map
 from gsmc_cli.maps.nearest import POINT_COLUMNS
 from gsmc_cli.maps.pieces import count_distinct, members
-from gsmc_cli.maps.readers.numbers import parse_numbers, to_floats
 from gsmc_cli.spec.base import column_names
 from gsmc_cli.spec.map_section import Dissolve
 from gsmc_cli.spec.models import Spec

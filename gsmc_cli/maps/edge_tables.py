@@ -8,15 +8,16 @@ import pandas as pd
 
 from gsmc_cli.arrays import Bools, Floats, Ints
 from gsmc_cli.errors import InputError
+from gsmc_cli.files.graphs import kept_without_border
+from gsmc_cli.files.numbers import to_floats
+from gsmc_cli.files.read import read_table
 from gsmc_cli.findings import Findings
 from gsmc_cli.maps.columns import find_column, matching_columns, text_of
+from gsmc_cli.maps.edge_matrices import matrix_as_pairs
 from gsmc_cli.maps.ids import aligned, mismatch_advice, positions
+from gsmc_cli.maps.keys import Units
 from gsmc_cli.maps.model import Map
-from gsmc_cli.maps.readers import ReadOptions
-from gsmc_cli.maps.readers.graphs import kept_without_border
-from gsmc_cli.maps.readers.numbers import to_floats
-from gsmc_cli.maps.readers.tables import read_table
-from gsmc_cli.spec.map_section import EdgeFile
+from gsmc_cli.spec.map_section import EdgeFile, MapSection
 from gsmc_cli.text import counted, listing, quoted
 
 _SHARED_PERIM = tuple(f"shared{gap}perim" for gap in "_ -")
@@ -48,15 +49,21 @@ class EdgeTable:
         return f"{counted(len(pairs), 'edge')} ({listing(f'{a} to {b}' for a, b in pairs)})"
 
 
-def edge_file(edges: str | EdgeFile) -> EdgeFile:
-    return EdgeFile(file=edges) if isinstance(edges, str) else edges
-
-
 def read_edge_table(
-    file: EdgeFile, options: ReadOptions, ids: list[str], findings: Findings
+    edges: str | EdgeFile, section: MapSection, map: Map, ids: list[str], findings: Findings
 ) -> EdgeTable:
-    path = file.file
-    table = read_table(path, options, findings.warnings, id_columns=2, ids=ids, numbers=_MEASURES)
+    """`ids` are those that the table may use."""
+    file = EdgeFile(file=edges) if isinstance(edges, str) else edges
+    path, units = file.file, Units.of(map, section.id)
+    table = read_table(
+        path,
+        section.read_options(file),
+        findings.warnings,
+        id_columns=2,
+        is_id=units.could_be_key,
+        numbers=_MEASURES,
+        reshape=lambda cells: matrix_as_pairs(cells, file, units, findings.warnings) or cells,
+    )
     if table.shape[1] < 2:
         raise InputError(f"{path} needs two columns, with the ids of two neighbours in each row.")
     if file.columns:
@@ -75,7 +82,8 @@ def read_edge_table(
             f"{path} has {counted(len(names), 'edge')} with an end missing, from {listing(names)}. "
             "Fill in or delete those rows."
         )
-    ends = ends.assign(**{end: aligned(ends[end], ids, path, findings.warnings) for end in "ab"})
+    both = aligned(pd.concat([ends["a"], ends["b"]]), ids, path, findings.warnings).array
+    ends = ends.assign(a=both[: len(ends)], b=both[len(ends) :])
 
     # The Census Bureau's table of counties covers the whole country.
     wider = file.ignore_unknown or all(_CENSUS_ENDS.fullmatch(name) for name in columns)
@@ -94,7 +102,9 @@ def read_edge_table(
 def _listed(cells: pd.Series, ids: list[str]) -> pd.Series:
     """Each id in a column, under the label of its row. A cell that is no id may list several."""
     text = text_of(cells)
-    lists = (positions(text, ids) < 0) & text.str.contains(r"[,;|\s\[]").to_numpy(bool)
+    lists = (positions(aligned(text, ids), ids) < 0) & text.str.contains(r"[,;|\s\[]").to_numpy(
+        bool
+    )
     if not lists.any():
         return text
     # Python writes ['a', 'b'], and R c("a", "b"). Spaces separate only where nothing else does.
@@ -102,7 +112,7 @@ def _listed(cells: pd.Series, ids: list[str]) -> pd.Series:
     spaced = not inner.str.contains("[,;|]").any() and not any(" " in name for name in ids)
     items = inner.str.split(r"\s+" if spaced else "[,;|]", regex=True).explode()
     items = items.astype(text.dtype).str.strip(" '\"")
-    if not (positions(items, ids) >= 0).any():
+    if not (positions(aligned(items, ids), ids) >= 0).any():
         return text
     return pd.concat([text[~lists], items]).sort_index(kind="stable")
 
@@ -114,7 +124,7 @@ def _columns_of_ids(
     holders, found = [], {}
     for name in table.columns:
         if name.casefold() not in _NOT_ENDS:
-            cells = aligned(_listed(table[name], ids), ids, path, [])
+            cells = aligned(_listed(table[name], ids), ids)
             found[name] = positions(cells[cells != ""], ids) >= 0
     most = max((int(hits.sum()) for hits in found.values()), default=0)
     for name, hits in found.items():

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from gsmc_cli.arrays import Bools, Floats, Ints
+from gsmc_cli.files.numbers import to_floats
 from gsmc_cli.maps.columns import matching_columns
 from gsmc_cli.maps.model import Map
 from gsmc_cli.maps.pieces import edges_within
-from gsmc_cli.maps.readers.numbers import to_floats
 
 
 def among(pairs: Ints, others: Ints) -> Bools:

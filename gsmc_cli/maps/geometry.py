@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from gsmc_cli.arrays import Bools
-from gsmc_cli.maps.readers.source import Geometries
+from gsmc_cli.files.source import Geometries
 
 _POLYGONAL = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
 # Beyond this, products of coordinates overflow. Some programs write ±1e308 for "no data".

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from gsmc_cli.files.numbers import to_floats
 from gsmc_cli.maps.columns import district_labels, text_of
 from gsmc_cli.maps.ids import id_candidates
-from gsmc_cli.maps.readers.numbers import to_floats
 
 # Patterns for whole names, in any case, the likeliest first.
 _IDS = (r"geo_?id\w*", r"unique_?id|id", r".*(guid|fips|code|key)\d*", r"precinct|vtd\w*|name\d*")

@@ -14,8 +14,20 @@ from gsmc_cli.maps.columns import find_column, make_room, matching_columns, text
 from gsmc_cli.text import counted, listing, quoted
 
 _ROUNDED = re.compile(r"\d([.,]\d+)?E\+\d+", re.IGNORECASE)
-# What data.census.gov puts before an id to say what kind of area it is, as in 7000000US.
-_CENSUS_PREFIX = r"^\d{3}[0-9A-Z]{2,4}US"
+# The Census Bureau's id of a block: state, county, tract and block.
+BLOCK_ID = re.compile(r"\d{15}")
+# How the writing of one id varies, besides its case.
+_WRITING = (
+    # The prefix of data.census.gov, as in 7000000US, and those that spreadsheets and R add.
+    (r"^(?:\d{3}[0-9a-z]{2,4}us|')|^x(\d)", r"\1"),
+    # What a number gains and loses.
+    (r"\.0+$", ""),
+    (r"(^|[^\d.])0+(\d)", r"\1\2"),
+    # Dashes and spaces count only where they part digits: 1-11 is not 11-1.
+    (r"[\s_\p{Pd}]+", " "),
+    (r"(\D) ", r"\1"),
+    (r" (\D)", r"\1"),
+)
 _AS_TEXT = "Export the table again with its ids stored as text."
 
 
@@ -43,32 +55,37 @@ def positions(wanted: Sequence[str] | pd.Series, ids: Sequence[str] | pd.Series)
 
 
 def aligned(
-    keys: pd.Series, ids: Sequence[str] | pd.Series, path: str, notes: list[str]
+    keys: pd.Series, ids: Sequence[str] | pd.Series, path: str = "", notes: list[str] | None = None
 ) -> pd.Series:
-    """A file's ids as text, spelt as `ids` are where only one side has the Census prefix."""
+    """A file's keys as text, each spelt as the id that it differs from only in the writing.
+
+    Two keys never become one, nor is a key that is like two ids taken for either.
+    """
     keys, known = text_of(keys), pd.Series(ids, dtype="string")
-    # A precinct's own id may look like a prefix, as 1719500US01 does, so most ids must have one.
-    samples = [side[:200] for side in (keys, known)]
-    prefixed = [side[side.str.contains(_CENSUS_PREFIX)] for side in samples]
-    theirs, ours = (2 * len(some) > len(side) for some, side in zip(prefixed, samples, strict=True))
-    if theirs == ours or (positions(keys, known) >= 0).any():
+    distinct = pd.Series(keys.unique(), dtype="string")
+    strange = positions(distinct, known) < 0
+    if not strange.any() or (~strange).sum() == len(known):
         return keys
-    rows = positions(*(side.str.replace(_CENSUS_PREFIX, "", regex=True) for side in (keys, known)))
-    if (rows < 0).all():
+    theirs, ours = _essence(distinct), _essence(known)
+    rows = positions(theirs, ours.mask(ours.duplicated(keep=False)))
+    sure = strange & (rows >= 0) & ~theirs.duplicated(keep=False).to_numpy()
+    if not sure.any():
         return keys
-    prefix = prefixed[0 if theirs else 1].iloc[0].partition("US")[0] + "US"
-    notes.append(f"The ids of {path} are matched without regard to the Census prefix {prefix}.")
-    return keys.mask(rows >= 0, known.to_numpy(object)[rows])
+    spelt = np.where(sure, known.to_numpy(object)[rows], distinct.to_numpy(object))
+    if notes is not None:
+        pairs = (f"{quoted(distinct[i])} for {quoted(spelt[i])}" for i in np.flatnonzero(sure)[:3])
+        notes.append(
+            f"{path} writes {counted(int(sure.sum()), 'id')} otherwise than the map, and each is "
+            f"matched to the only one like it, as in {listing(pairs)}."
+        )
+    return pd.Series(spelt[positions(keys, distinct)], keys.index, keys.dtype)
 
 
-def id_columns(table: pd.DataFrame, ids: Sequence[str], path: str) -> list[str]:
-    """The columns that hold the most of the map's ids: several only if they tie."""
-    for spelt in (text_of, lambda values: aligned(values, ids, path, [])):
-        held = {name: int((positions(ids, spelt(table[name])) >= 0).sum()) for name in table}
-        if most := max(held.values(), default=0):
-            return [name for name, count in held.items() if count == most]
-    given = [text for name in table.columns[:3] for text in text_of(table[name])[:100]]
-    raise InputError(f"no column of {path} holds the map's ids. {mismatch_advice(given, ids)}")
+def _essence(ids: Sequence[str] | pd.Series) -> pd.Series:
+    texts = pc.utf8_lower(pa.array(ids, pa.large_string()))
+    for pattern, replacement in _WRITING:
+        texts = pc.replace_substring_regex(texts, pattern, replacement)
+    return texts.to_pandas()
 
 
 def id_candidates(units: pd.DataFrame) -> list[str]:
@@ -82,24 +99,19 @@ def id_candidates(units: pd.DataFrame) -> list[str]:
     ]
 
 
-def mismatch_advice(unknown: Sequence[str], ids: Sequence[str], owner: str = "The map") -> str:
+def mismatch_advice(
+    unknown: Sequence[str], ids: Sequence[str] | pd.Series, owner: str = "The map"
+) -> str:
     """The likely reason why another file has these ids, which the owner of `ids` lacks."""
     if any(_ROUNDED.fullmatch(name) for name in unknown):
         return f"A spreadsheet has rounded them. {_AS_TEXT}"
-    by_essence = {_essence(name): name for name in ids}
-    for name in unknown:
-        if like := by_essence.get(_essence(name)):
-            return (
-                f"{owner} has {quoted(like)} for {quoted(name)}, and ids must match as text, with "
-                f"their case and leading zeros. {_AS_TEXT}"
-            )
+    known, likes = list(ids), positions(_essence(unknown), _essence(ids))
+    if len(alike := np.flatnonzero(likes >= 0)[:3]):
+        pairs = listing(f"{quoted(known[likes[i]])} for {quoted(unknown[i])}" for i in alike)
+        return f"{owner} has {pairs}. Write each id exactly so, with its case and leading zeros."
     chosen = "; `id` under map chooses them" if owner == "The map" else ""
-    return f"{owner}'s ids look like {listing(map(quoted, ids[:2]))}{chosen}."
-
-
-def _essence(name: str) -> str:
-    """What is left of an id once it has been taken for a number or changed case."""
-    return re.sub(r"^0+|[.,]0+$|[, ]", "", name).casefold()
+    theirs = f", not {listing(quoted(name[:40]) for name in unknown[:2])}" * bool(unknown)
+    return f"{owner}'s ids look like {listing(map(quoted, known[:2]))}{theirs}{chosen}."
 
 
 def _check_ids(ids: pd.Series, column: str, units: pd.DataFrame, repeats: bool) -> None:

@@ -6,23 +6,22 @@ import numpy as np
 import pandas as pd
 
 from gsmc_cli.errors import InputError
+from gsmc_cli.files.read import read_table
 from gsmc_cli.findings import Findings
-from gsmc_cli.maps.columns import find_column, matching_columns, text_of
+from gsmc_cli.maps.columns import find_column, matching_columns
 from gsmc_cli.maps.discards import amounts_in
-from gsmc_cli.maps.ids import aligned, id_columns, mismatch_advice, positions
+from gsmc_cli.maps.ids import mismatch_advice, positions
+from gsmc_cli.maps.keys import Units, keyed_rows
 from gsmc_cli.maps.model import Map
-from gsmc_cli.maps.readers import ReadOptions
-from gsmc_cli.maps.readers.tables import read_options, read_table
 from gsmc_cli.spec.map_section import Join
 from gsmc_cli.spec.models import Spec
 from gsmc_cli.text import counted, listing
 
 
 def join_table(map: Map, join: Join, spec: Spec, findings: Findings) -> Map:
-    options = read_options(spec.map, join)
+    options = spec.map.read_options(join)
     table = read_table(join.file, replace(options, id=join.id or options.id), findings.warnings)
-    key = _key(table, join, map, options)
-    keys = aligned(table[key], map.ids, join.file, findings.warnings)
+    key, keys = keyed_rows(table, join, Units.of(map, spec.map.id), findings.warnings)
     table = table.drop(columns=key)
     if len(repeated := keys[keys.duplicated() & (keys != "")].unique()):
         raise InputError(
@@ -32,11 +31,6 @@ def join_table(map: Map, join: Join, spec: Spec, findings: Findings) -> Map:
     rows = positions(map.units["id"], keys)
     ignored = positions(keys, map.units["id"]) < 0
     foreign = keys[ignored].replace("", "(blank)").tolist()
-    if (rows < 0).all():
-        raise InputError(
-            f"`{key}` in {join.file} holds none of the map's ids. "
-            + mismatch_advice(foreign, map.ids)
-        )
     if len(missing := np.flatnonzero(rows < 0)):
         findings.warn(f"{join.file} has nothing for {map.name_units(missing)}, left blank.")
 
@@ -66,17 +60,3 @@ def join_table(map: Map, join: Join, spec: Spec, findings: Findings) -> Map:
     added = table[columns].astype(types).reset_index(drop=True).reindex(rows)
     units = pd.concat([map.units.drop(columns=replaced), added.set_axis(map.units.index)], axis=1)
     return replace(map, units=units)
-
-
-def _key(table: pd.DataFrame, join: Join, map: Map, options: ReadOptions) -> str:
-    if join.id:
-        return find_column(table, join.id, join.file)
-    if named := matching_columns(table, options.id or "id"):
-        return named[0]
-    first, *rivals = id_columns(table, map.ids, join.file)
-    if any(not text_of(table[name]).equals(text_of(table[first])) for name in rivals):
-        raise InputError(
-            f"the ids of {join.file} could be in {listing([first, *rivals])}. Say which, with the "
-            "join's `id`."
-        )
-    return first

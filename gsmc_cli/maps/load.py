@@ -11,15 +11,15 @@ from gsmc_cli.findings import Findings
 from gsmc_cli.maps.columns import find_column, text_of
 from gsmc_cli.maps.derived_columns import prepare_columns
 from gsmc_cli.maps.discards import amounts_in
-from gsmc_cli.maps.edge_tables import edge_file, edge_rows, read_edge_table
+from gsmc_cli.maps.edge_tables import edge_rows, read_edge_table
 from gsmc_cli.maps.edits import add_edges, among, keep_units, remove_edges
 from gsmc_cli.maps.islands import nearest_links
 from gsmc_cli.maps.joins import join_table
+from gsmc_cli.maps.keys import Units
 from gsmc_cli.maps.model import Map
 from gsmc_cli.maps.pieces import connected_pieces, edges_within, no_edges
 from gsmc_cli.maps.plans import read_plan
 from gsmc_cli.maps.pseudo_counties import add_pseudo_counties
-from gsmc_cli.maps.readers.tables import read_options
 from gsmc_cli.maps.sources import read_map
 from gsmc_cli.spec.base import PlanFile, column_names
 from gsmc_cli.spec.map_section import EdgeList, MapSection
@@ -38,6 +38,8 @@ class PreparedMap:
     barred: Ints
     # For the key of each plan in a file: the file's column of districts.
     plan_columns: dict[str, str]
+    # What the keys of a file of plans may name.
+    units: Units
 
 
 def load_map(spec: Spec) -> tuple[Map, list[str]]:
@@ -68,6 +70,7 @@ def prepare_map(spec: Spec, findings: Findings) -> PreparedMap | None:
         kept &= ~_refuse_shapeless(map, kept, spec, findings)
     if not kept.any():
         return None
+    whole = map
     if not kept.all():
         map = keep_units(map, kept)
     before, barred, near_misses = (
@@ -83,9 +86,10 @@ def prepare_map(spec: Spec, findings: Findings) -> PreparedMap | None:
             map = add_pseudo_counties(
                 map, section.pseudo_counties, spec.population.column, spec.districts
             )
-    map, columns = _add_plans(map, spec, original.ids_of(np.flatnonzero(~kept)), findings)
+    units = Units.of(map, section.id, whole)
+    map, columns = _add_plans(map, spec, units, findings)
     added, removed = map.edges[~among(map.edges, before)], before[~among(before, map.edges)]
-    return PreparedMap(map, added, removed, barred, columns)
+    return PreparedMap(map, added, removed, barred, columns, units)
 
 
 def _named(pairs: Ints, map: Map) -> str:
@@ -94,8 +98,7 @@ def _named(pairs: Ints, map: Map) -> str:
 
 def _pairs(edges: EdgeList, map: Map, section: MapSection, findings: Findings) -> Ints:
     if not isinstance(edges, tuple):
-        file = edge_file(edges)
-        table = read_edge_table(file, read_options(section, file), map.ids, findings)
+        table = read_edge_table(edges, section, map, map.ids, findings)
         pairs = edge_rows(table, map, findings)
         return pairs[(pairs >= 0).all(axis=1)]
     return map.rows([unit for pair in edges for unit in pair]).reshape(-1, 2)
@@ -184,7 +187,7 @@ def _connect_islands(map: Map, barred: Ints, findings: Findings) -> Map:
 
 
 def _add_plans(
-    map: Map, spec: Spec, left_out: list[str], findings: Findings
+    map: Map, spec: Spec, units: Units, findings: Findings
 ) -> tuple[Map, dict[str, str]]:
     """The map with a column for each plan in a file, and the columns that they were read from."""
     read, columns = {}, {}
@@ -192,9 +195,9 @@ def _add_plans(
         if isinstance(plan, PlanFile):
             with findings.catching(key):
                 if plan.stored_as not in read:
-                    read[plan.stored_as] = read_plan(plan, map, spec, left_out)
+                    read[plan.stored_as] = read_plan(plan, map, spec, units)
                 columns[key] = read[plan.stored_as].column
     labels = {name: pd.Series(each.labels, index=map.units.index) for name, each in read.items()}
-    units = map.units.assign(**{name: text.mask(text == "") for name, text in labels.items()})
+    table = map.units.assign(**{name: text.mask(text == "") for name, text in labels.items()})
     notes = {name: each.notes for name, each in read.items() if each.notes}
-    return replace(map, units=units, plan_notes=notes), columns
+    return replace(map, units=table, plan_notes=notes), columns

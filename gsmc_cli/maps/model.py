@@ -8,10 +8,10 @@ import pandas as pd
 
 from gsmc_cli.arrays import Bools, Floats, Ints
 from gsmc_cli.errors import InputError
+from gsmc_cli.files.numbers import parse_numbers
 from gsmc_cli.findings import Findings
 from gsmc_cli.maps.columns import district_labels, find_column, matching_columns, text_of
 from gsmc_cli.maps.ids import mismatch_advice, positions
-from gsmc_cli.maps.readers.numbers import parse_numbers
 from gsmc_cli.spec.base import Columns, PlanSource, column_names, sum_in_words
 from gsmc_cli.spec.map_section import Selection
 from gsmc_cli.text import counted, listing, quoted, suggestion

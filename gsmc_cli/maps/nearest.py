@@ -8,11 +8,11 @@ import pandas as pd
 import shapely
 
 from gsmc_cli.arrays import Floats, Ints
+from gsmc_cli.files.numbers import to_floats
+from gsmc_cli.files.source import Geometries
 from gsmc_cli.maps.geometry import polygons
 from gsmc_cli.maps.pieces import no_edges
 from gsmc_cli.maps.projection import choose_plane
-from gsmc_cli.maps.readers.numbers import to_floats
-from gsmc_cli.maps.readers.source import Geometries
 
 # Columns that give each unit's point, in any case. The last are the Census Bureau's.
 POINT_COLUMNS = (

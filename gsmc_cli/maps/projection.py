@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gsmc_cli.arrays import Floats
+from gsmc_cli.files.crs import fit_degrees, look_like_degrees
 
 
 @dataclass(frozen=True)
@@ -16,16 +17,6 @@ class Plane:
     in_metres: bool
     # What the user should be told about a guess.
     assumption: str | None = None
-
-
-def _fit_degrees(points: Floats) -> bool:
-    return bool(np.all(np.abs(points) <= (360, 90)))
-
-
-def look_like_degrees(points: Floats) -> bool:
-    """Nobody lives within a degree of 0°N 0°E, whereas most drawn maps start there."""
-    at_origin = np.all(points.min(axis=0) <= 1) and np.all(points.max(axis=0) >= -1)
-    return _fit_degrees(points) and not at_origin
 
 
 def choose_plane(points: Floats, crs: str | None) -> Plane:
@@ -48,7 +39,7 @@ def choose_plane(points: Floats, crs: str | None) -> Plane:
     system = without_grids(pyproj.CRS.from_user_input(crs))
     unit = system.axis_info[0].unit_conversion_factor
     if system.is_geographic:
-        if _fit_degrees(points):
+        if fit_degrees(points):
             to_degrees = np.degrees(unit)
             project = _equal_area(points * to_degrees)
             return Plane(lambda xy: project(xy * to_degrees), True)

@@ -6,10 +6,11 @@ import numpy as np
 
 from gsmc_cli.arrays import Ints
 from gsmc_cli.errors import InputError
+from gsmc_cli.files.read import read_source
+from gsmc_cli.files.source import Source
 from gsmc_cli.findings import Findings
 from gsmc_cli.maps.columns import make_room, matching_columns
 from gsmc_cli.maps.edge_tables import (
-    edge_file,
     edge_lengths,
     edge_rows,
     read_edge_table,
@@ -20,8 +21,6 @@ from gsmc_cli.maps.grids import grid_map
 from gsmc_cli.maps.ids import with_ids
 from gsmc_cli.maps.model import Map
 from gsmc_cli.maps.pieces import no_edges
-from gsmc_cli.maps.readers import Source, read_source
-from gsmc_cli.maps.readers.tables import read_options
 from gsmc_cli.spec.models import Spec
 
 
@@ -38,7 +37,7 @@ def read_map(spec: Spec, findings: Findings) -> GivenMap:
     if section.file is None:
         assert section.grid
         return GivenMap(grid_map(*section.grid))
-    source = read_source(section.file, read_options(section))
+    source = read_source(section.file, section.read_options())
     findings.warn(*source.warnings)
     map = bare_map(source, section.id, repeats=bool(section.dissolve))
     if section.dissolve:
@@ -100,10 +99,9 @@ def _measured_along(map: Map, pairs: Ints, findings: Findings) -> Map | None:
 def _with_edge_table(map: Map, source: Source, spec: Spec, findings: Findings) -> Map:
     section = spec.map
     assert section.edges
-    file = edge_file(section.edges)
     numbered = not (section.id or matching_columns(source.units, "id"))
     known = [*map.ids, "0"] if numbered else map.ids
-    edges = read_edge_table(file, read_options(section, file), known, findings)
+    edges = read_edge_table(section.edges, section, map, known, findings)
     if numbered and (edges.ends == "0").any(axis=None):
         map = bare_map(source, None, first_row=0)
     map = replace(map, edges=no_edges(), shared_perim=None)

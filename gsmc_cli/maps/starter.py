@@ -13,13 +13,13 @@ from pathlib import Path
 import pandas as pd
 
 from gsmc_cli.errors import InputError
+from gsmc_cli.files.numbers import to_floats
+from gsmc_cli.files.opening import ReadOptions
+from gsmc_cli.files.read import read_source, read_table
+from gsmc_cli.files.source import Redistricting
 from gsmc_cli.maps.columns import matching_columns, text_of
 from gsmc_cli.maps.guesses import Guesses, guess_columns, guess_county_digits, guess_edge_table
-from gsmc_cli.maps.ids import id_candidates, id_columns, positions
-from gsmc_cli.maps.readers import ReadOptions, read_source
-from gsmc_cli.maps.readers.numbers import to_floats
-from gsmc_cli.maps.readers.source import Redistricting
-from gsmc_cli.maps.readers.tables import read_table
+from gsmc_cli.maps.ids import id_candidates, positions
 from gsmc_cli.spec.settings import SamplerSettings
 from gsmc_cli.text import listing
 
@@ -160,10 +160,11 @@ def _ids_of_edges(units: pd.DataFrame, edges: Path, options: ReadOptions) -> str
         cells = [text for name in table for text in text_of(table[name]).unique()]
         # Row numbers may match lengths or the table's own row numbers, so the likeliest come first.
         for ends in (table.iloc[:, :2].stack().dropna().unique().tolist(), cells):
-            with suppress(InputError):
-                column = id_columns(units[id_candidates(units)], ends, str(edges))[0]
-                if (positions(text_of(units[column]), ends) >= 0).mean() >= 0.9:
-                    return column
+            held = {
+                n: (positions(text_of(units[n]), ends) >= 0).mean() for n in id_candidates(units)
+            }
+            if max(held.values(), default=0) >= 0.9:
+                return max(held, key=held.__getitem__)
     return None
 
 

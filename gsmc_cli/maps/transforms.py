@@ -4,9 +4,6 @@ PROJ downloads the grids of datum shifts when `PROJ_NETWORK` is on, as it is und
 coordinate system may name a grid by any URL.
 """
 
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -14,20 +11,7 @@ import pyproj
 
 from gsmc_cli.arrays import Floats
 from gsmc_cli.errors import InputError
-
-_SWITCH = threading.RLock()
-
-
-@contextmanager
-def offline() -> Iterator[None]:
-    """The setting is put back afterwards, since it belongs to the program that imported gsmc."""
-    with _SWITCH:
-        before = pyproj.network.is_network_enabled()
-        pyproj.network.set_network_enabled(False)
-        try:
-            yield
-        finally:
-            pyproj.network.set_network_enabled(before)
+from gsmc_cli.files.crs import offline
 
 
 def without_grids(crs: pyproj.CRS) -> pyproj.CRS:

@@ -120,6 +120,16 @@ class FileSection(Section):
     """The decimal mark of its numbers."""
 
 
+KeyKind = Literal["ids", "nodes", "position"]
+
+
+class KeyedFile(FileSection):
+    """A file that names the map's units."""
+
+    keys: KeyKind | None = None
+    """Whether it names units by their ids, their node numbers or their position, if in doubt."""
+
+
 class WeightFile(FileSection):
     """A table of the blocks' weights, for a crosswalk that has none."""
 
@@ -138,7 +148,7 @@ class Crosswalk(FileSection):
     """Its column of weights, such as population; by default blocks count equally."""
 
 
-class PlanFile(FileSection):
+class PlanFile(KeyedFile):
     """A plan as a table of units or blocks, as the shapes of its districts, or from Districtr."""
 
     column: str | None = None

@@ -21,7 +21,7 @@ from gsmc_cli.spec.yaml_text import MAX_BYTES, KeyPath, decode, read_yaml
 _UNNAMED = "spec"
 
 
-def load_spec(source: str | Path, overrides: Sequence[str] = ()) -> Spec:
+def load_spec(source: str | Path, overrides: str | Sequence[str] = ()) -> Spec:
     """The spec in a file, with `--set` overrides applied, paths absolute and defaults filled in.
 
     `-` is standard input, which may hold the spec itself or the path of one.
@@ -36,7 +36,7 @@ def load_spec(source: str | Path, overrides: Sequence[str] = ()) -> Spec:
         )
     findings = Findings(document.faults)
     overridden: dict[KeyPath, str] = {}
-    for override in overrides:
+    for override in [overrides] if isinstance(overrides, str) else overrides:
         with findings.catching():
             overridden[apply_override(document.data, override)] = f"--set {override}: "
 

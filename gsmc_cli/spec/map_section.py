@@ -4,7 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from gsmc_cli.spec.base import Derivation, FileSection, PlanSource, Section
+from gsmc_cli.files.opening import ReadOptions
+from gsmc_cli.spec.base import Derivation, FileSection, KeyedFile, PlanSource, Section
 
 GridSide = Annotated[int, Field(ge=1, le=2000)]
 
@@ -18,7 +19,7 @@ class Selection(Section):
     """The labels to look for; "" stands for a blank."""
 
 
-class Join(FileSection):
+class Join(KeyedFile):
     """A second table whose columns are added to the units, matched by id."""
 
     id: str | None = None
@@ -27,7 +28,7 @@ class Join(FileSection):
     """The columns to add; by default all that the map lacks."""
 
 
-class EdgeFile(FileSection):
+class EdgeFile(KeyedFile):
     """A table of neighbours."""
 
     columns: Annotated[tuple[str, ...], Field(min_length=2)] | None = None
@@ -121,6 +122,12 @@ class MapSection(Section):
     """Merge each district's inner units, as in {plan: cd_2010, depth: 1}."""
     pseudo_counties: PseudoCounties | None = None
     """Derive a column in which large counties are replaced by their municipalities."""
+
+    def read_options(self, file: FileSection | None = None) -> ReadOptions:
+        """Those of the map's own file, or of a file beside it, whose own keys come first."""
+        keys = ("layer", "encoding", "separator", "decimal")
+        values = {key: getattr(file, key, None) or getattr(self, key) for key in keys}
+        return ReadOptions(self.id, **values, is_map=not file, own_layer=bool(file and file.layer))
 
     @property
     def merge_by(self) -> MergeBy | None:

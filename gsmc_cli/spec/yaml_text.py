@@ -1,6 +1,6 @@
 """YAML to plain mappings, lists and text, with the line of every key and limits on size."""
 
-import codecs
+import logging
 import re
 from collections.abc import Iterator
 from contextlib import suppress
@@ -10,6 +10,7 @@ from typing import Any
 import yaml
 
 from gsmc_cli.errors import InputError
+from gsmc_cli.files.text import WESTERN, encoding_of
 
 MAX_BYTES = 4_000_000
 MAX_DEPTH = 20
@@ -20,16 +21,8 @@ MAX_VALUES = 200_000
 KeyPath = tuple[str | int, ...]
 
 _NULLS = ("", "~", "null", "Null", "NULL")
-# A byte that is not UTF-8, as `surrogateescape` leaves it.
-_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 # Spaces that lay out YAML. Text copied from a page may have no-break spaces there.
 _LAYOUT_SPACES = re.compile("(^|(?<=[:,\r-]))[ \xa0]+", re.MULTILINE)
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 @dataclass
@@ -48,18 +41,16 @@ def decode(raw: bytes, name: str) -> str:
             f"{name} is over {MAX_BYTES // 10**6} MB, which is too large for a spec. If it is a "
             "map, run `gsmc init` on it; if it lists many edges, move them to a table."
         )
-    marked = [encoding for mark, encoding in _BYTE_ORDER_MARKS if raw.startswith(mark)]
-    if not marked and b"\0" in raw[:2]:
-        marked = ["utf-16-be" if raw[0] == 0 else "utf-16-le"]
-    text = "\0"
+    encoding, text = encoding_of(raw), "\0"
     with suppress(UnicodeError):
-        text = raw.decode(marked[0] if marked else "utf-8-sig", "surrogateescape")
-        text = _STRAY_BYTE.sub(lambda byte: bytes([ord(byte[0]) % 256]).decode("cp1252"), text)
-    if "\0" in text or _STRAY_BYTE.search(text):
+        text = raw.decode(encoding)
+    if "\0" in text:
         raise InputError(
             f"{name} is not text in an encoding that gsmc knows. If it is a spec, save it as "
             "UTF-8; if it is a map, run `gsmc init` on it."
         )
+    if encoding == WESTERN and not raw.isascii():
+        logging.getLogger("gsmc").warning("%s is not UTF-8, and was read as Windows-1252.", name)
     return _LAYOUT_SPACES.sub(lambda run: run[0].replace("\xa0", " "), text)
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from gsmc_cli.arrays import Floats, Ints
 from gsmc_cli.errors import InputError
-from gsmc_cli.maps.columns import natural_order
+from gsmc_cli.maps.columns import UNASSIGNED, natural_order
 from gsmc_cli.maps.discards import amounts_in
 from gsmc_cli.maps.model import Map
 from gsmc_cli.maps.pieces import connected_pieces
@@ -61,6 +61,10 @@ def existing_plan(
             "for no district."
         )
         totals = totals[totals != 0]
+    unassigned = [label for label in totals.index if UNASSIGNED.fullmatch(label)]
+    if unassigned and len(totals) - len(unassigned) == spec.districts:
+        notes.append(f"What it calls {listing(unassigned)} is taken for no district.")
+        totals = totals.drop(unassigned)
     if totals.empty:
         raise InputError("the plan gives no unit a district. Name another column or file.")
     names = natural_order(totals.index)

@@ -9,7 +9,7 @@ import pyproj
 import pytest
 import shapely
 
-from gsmc_cli.maps.readers.tables import read_table
+from gsmc_cli.files.read import read_table
 from tests.check.squares import (
     CORNERS,
     IDS,

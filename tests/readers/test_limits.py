@@ -16,7 +16,8 @@ import shapely
 import yaml
 
 from gsmc_cli.errors import InputError
-from gsmc_cli.maps.readers import files, parquet, read_source
+from gsmc_cli.files import opening, parquet
+from gsmc_cli.files.read import read_source
 
 ROWS = 4000
 REPEATED = pa.DictionaryArray.from_arrays(np.zeros(ROWS, np.int32), ["x" * 1000])
@@ -45,7 +46,7 @@ def test_a_small_parquet_file_of_400_megabytes_of_text(tmp_path):
 def test_repeated_values_count_each_time(tmp_path, monkeypatch, column, options):
     pq.write_table(pa.table({"c": column}), tmp_path / "t.parquet", **options)
     assert len(read_source(tmp_path / "t.parquet").units) == len(column)
-    for module in (files, parquet):
+    for module in (opening, parquet):
         monkeypatch.setattr(module, "ANY_RATIO_BYTES", 1_000_000)
     with pytest.raises(InputError, match="250 times"):
         read_source(tmp_path / "t.parquet")

@@ -15,8 +15,10 @@ import pytest
 import shapely
 
 from gsmc_cli.errors import InputError
+from gsmc_cli.files import opening
+from gsmc_cli.files.opening import ReadOptions
+from gsmc_cli.files.read import read_source
 from gsmc_cli.maps.adjacency import build_adjacency
-from gsmc_cli.maps.readers import ReadOptions, files, read_source
 
 IDS = ["01001", "01003", "NA"]
 NAMES = ["Doña Ana", "NO", "Lee"]
@@ -47,7 +49,7 @@ def zip_of(tmp_path, *stems, extra=()):
     three_squares().to_file(tmp_path / "m.shp")
     with zipfile.ZipFile(tmp_path / "m.zip", "w") as archive:
         for stem in stems:
-            for ending in files.SHAPEFILE_PARTS:
+            for ending in opening.SHAPEFILE_PARTS:
                 archive.write(tmp_path / f"m{ending}", stem + ending.upper())
         for name in extra:
             archive.writestr(name, "x")
@@ -257,7 +259,7 @@ def test_an_archive_past_a_limit_is_refused(tmp_path, monkeypatch, limit):
     (tmp_path / "t.gz").write_bytes(gzip.compress(table))
     with zipfile.ZipFile(tmp_path / "t.zip", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("t.csv", table)
-    monkeypatch.setattr(files, limit, 100_000)
+    monkeypatch.setattr(opening, limit, 100_000)
     for name in ("t.gz", "t.zip"):
         with pytest.raises(InputError, match="more than the limit"):
             read_source(tmp_path / name)

@@ -2,9 +2,9 @@ import pandas as pd
 import pytest
 
 from gsmc_cli.errors import InputError
-from gsmc_cli.maps.readers import ReadOptions
-from gsmc_cli.maps.readers.numbers import as_text, parse_numbers
-from gsmc_cli.maps.readers.tables import read_table
+from gsmc_cli.files.numbers import as_text, parse_numbers
+from gsmc_cli.files.opening import ReadOptions
+from gsmc_cli.files.read import read_table
 
 
 def parsed(*cells):

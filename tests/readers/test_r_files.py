@@ -14,7 +14,8 @@ from typer.testing import CliRunner
 
 from gsmc_cli.cli.app import app
 from gsmc_cli.errors import InputError
-from gsmc_cli.maps.readers import files, read_source
+from gsmc_cli.files import opening
+from gsmc_cli.files.read import read_source
 from gsmc_cli.spec.load import load_spec
 from gsmc_cli.target.prepare import prepare
 
@@ -130,7 +131,7 @@ def test_faulty_files(save, item, expected):
 
 
 def test_many_small_objects_count_toward_the_limit(save, monkeypatch):
-    monkeypatch.setattr(files, "ANY_RATIO_BYTES", 1_000_000)
+    monkeypatch.setattr(opening, "ANY_RATIO_BYTES", 1_000_000)
     with pytest.raises(InputError, match="limit"):
         read_source(save(vector([NULL] * 10_000)))
 

@@ -1,10 +1,11 @@
 import pandas as pd
 import pytest
 
+from gsmc_cli.files.numbers import parse_numbers
+from gsmc_cli.files.opening import ReadOptions
+from gsmc_cli.files.read import read_source
 from gsmc_cli.maps.adjacency import build_adjacency
 from gsmc_cli.maps.examples import iowa_path
-from gsmc_cli.maps.readers import ReadOptions, read_source
-from gsmc_cli.maps.readers.numbers import parse_numbers
 
 
 def graph_of(path, id_column):

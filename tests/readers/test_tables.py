@@ -12,9 +12,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gsmc_cli.errors import InputError
-from gsmc_cli.maps.readers import ReadOptions, read_source
-from gsmc_cli.maps.readers.numbers import as_text, parse_numbers
-from gsmc_cli.maps.readers.tables import read_table
+from gsmc_cli.files.numbers import as_text, parse_numbers
+from gsmc_cli.files.opening import ReadOptions
+from gsmc_cli.files.read import read_source, read_table
 
 CLEAN = "id,county,pop\n01001,Doña Ana,1234\nNA,NO,0.5\n10001,,0\n"
 ROWS = [

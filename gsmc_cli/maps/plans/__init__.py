@@ -1,6 +1,5 @@
 """Plans in files of their own: tables of units, tables of blocks, and the shapes of districts."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,14 +7,16 @@ import numpy as np
 import pandas as pd
 
 from gsmc_cli.errors import InputError
+from gsmc_cli.files.numbers import to_floats
+from gsmc_cli.files.read import read_source
+from gsmc_cli.files.source import Source
+from gsmc_cli.maps.columns import find_column
 from gsmc_cli.maps.ids import aligned, mismatch_advice, positions
+from gsmc_cli.maps.keys import Units, keyed_rows
 from gsmc_cli.maps.model import Map
 from gsmc_cli.maps.plans.blocks import block_overlaps, refuse_blocks
 from gsmc_cli.maps.plans.rounding import whole_units
-from gsmc_cli.maps.plans.tables import assignments, district_column, id_column
-from gsmc_cli.maps.readers import Source
-from gsmc_cli.maps.readers.numbers import to_floats
-from gsmc_cli.maps.readers.tables import read_beside, read_options
+from gsmc_cli.maps.plans.tables import assignments, district_column
 from gsmc_cli.spec.base import PlanFile
 from gsmc_cli.spec.models import Spec
 from gsmc_cli.spec.paths import change_paths
@@ -32,14 +33,14 @@ class ReadPlan:
     notes: tuple[str, ...]
 
 
-def read_plan(plan: PlanFile, map: Map, spec: Spec, left_out: Sequence[str] = ()) -> ReadPlan:
-    """The one reader of plans. The file may also hold the ids that the spec has `left_out`."""
-    ids = [*map.ids, *left_out]
-    options = read_options(spec.map, plan)
-    source = read_beside(plan.file, options, id_columns=1, ids=ids, numbers=())
+def read_plan(plan: PlanFile, map: Map, spec: Spec, units: Units | None = None) -> ReadPlan:
+    """The one reader of plans. The file may also hold `units` that the spec has left out."""
+    units = units or Units.of(map, spec.map.id)
+    options = spec.map.read_options(plan)
+    source = read_source(plan.file, options, id_columns=1, is_id=units.could_be_key, numbers=())
     table, notes = source.units, list(source.warnings)
     if plan.crosswalk:
-        column, overlaps = block_overlaps(plan, table, map, ids, spec, notes)
+        column, overlaps = block_overlaps(plan, table, map, units.ids, spec, notes)
         labels = whole_units(plan.file, overlaps, map, spec, notes)
     elif _is_of_shapes(plan, source, map):
         from gsmc_cli.maps.plans.shapes import shape_overlaps
@@ -47,8 +48,7 @@ def read_plan(plan: PlanFile, map: Map, spec: Spec, left_out: Sequence[str] = ()
         column, overlaps = shape_overlaps(plan, source, map, spec, notes)
         labels = whole_units(plan.file, overlaps, map, spec, notes)
     else:
-        column, labels = _by_id(plan, table, ids, spec, notes)
-        labels = labels[: len(map)]
+        column, labels = _by_id(plan, table, units, spec, notes)
     if not any(labels):
         raise InputError(f"`{column}` in {plan.file} gives no unit a district.")
     return ReadPlan(labels, column, _without_folders(notes, plan))
@@ -59,7 +59,7 @@ def _is_of_shapes(plan: PlanFile, source: Source, map: Map) -> bool:
     if source.shapes is None or plan.id:
         return False
     for name, values in source.units.items():
-        held = int((positions(map.units["id"], aligned(values, map.ids, "", [])) >= 0).sum())
+        held = int((positions(map.units["id"], aligned(values, map.ids)) >= 0).sum())
         if not held or name == plan.column:
             continue
         small = bool(np.all(to_floats(values) <= len(values)))
@@ -74,17 +74,16 @@ def _is_of_shapes(plan: PlanFile, source: Source, map: Map) -> bool:
 
 
 def _by_id(
-    plan: PlanFile, table: pd.DataFrame, ids: list[str], spec: Spec, notes: list[str]
+    plan: PlanFile, table: pd.DataFrame, units: Units, spec: Spec, notes: list[str]
 ) -> tuple[str, list[str]]:
-    refuse_blocks(plan, table, ids)
-    key = id_column(plan, table, ids)
+    refuse_blocks(plan, table, units.ids)
+    stated = [find_column(table, plan.column, plan.file)] if plan.column and not plan.id else []
+    key, keys = keyed_rows(table.drop(columns=stated), plan, units, notes)
     column = district_column(plan, table.drop(columns=key), spec.districts, notes)
-    keys, districts = assignments(plan, aligned(table[key], ids, plan.file, notes), table[column])
-    rows = positions(ids, keys)
-    if foreign := keys[positions(keys, ids) < 0].tolist():
-        advice = f" {mismatch_advice(foreign, ids)}" if (rows < 0).any() else ""
-        if (rows < 0).all():
-            raise InputError(f"`{key}` in {plan.file} holds none of the map's ids.{advice}")
+    keys, districts = assignments(plan, keys, table[column])
+    rows = positions(units.kept, keys)
+    if foreign := keys[positions(keys, units.ids) < 0].tolist():
+        advice = f" {mismatch_advice(foreign, units.ids)}" if (rows < 0).any() else ""
         notes.append(
             f"{plan.file} has {counted(len(foreign), 'id')} that the map lacks, ignored: "
             f"{listing(foreign)}.{advice}"

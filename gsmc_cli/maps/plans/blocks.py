@@ -7,15 +7,14 @@ import pandas as pd
 
 from gsmc_cli.arrays import Floats
 from gsmc_cli.errors import InputError
+from gsmc_cli.files.numbers import parse_numbers
+from gsmc_cli.files.read import read_table
 from gsmc_cli.maps.columns import find_column, text_of
 from gsmc_cli.maps.derived_columns import derive_labels
-from gsmc_cli.maps.ids import aligned, mismatch_advice, positions
+from gsmc_cli.maps.ids import BLOCK_ID, aligned, mismatch_advice, positions
 from gsmc_cli.maps.model import Map
 from gsmc_cli.maps.plans.rounding import Overlaps
 from gsmc_cli.maps.plans.tables import assignments, district_column
-from gsmc_cli.maps.readers.formats import BLOCK_ID
-from gsmc_cli.maps.readers.numbers import parse_numbers
-from gsmc_cli.maps.readers.tables import read_options, read_table
 from gsmc_cli.spec.base import (
     Columns,
     Crosswalk,
@@ -33,11 +32,11 @@ from gsmc_cli.text import amount, counted, listing, quoted
 _COUNTY, _TRACT, _BLOCK_GROUP = 5, 11, 12
 
 
-def refuse_blocks(plan: PlanFile, table: pd.DataFrame, ids: list[str]) -> None:
+def refuse_blocks(plan: PlanFile, table: pd.DataFrame, ids: pd.Series) -> None:
     """Say what is needed for a plan of Census blocks, where the map's units are something else."""
     for name, values in table.items():
         blocks = text_of(values).str.replace(r"^\w{7}US", "", regex=True)
-        if not _are_blocks(blocks) or (positions(aligned(values, ids, "", []), ids) >= 0).any():
+        if not _are_blocks(blocks) or (positions(aligned(values, ids), ids) >= 0).any():
             continue
         remedy = (
             "Add a table that gives each block's unit, such as the Census Bureau's block "
@@ -63,11 +62,11 @@ def _are_blocks(ids: pd.Series) -> bool:
 
 
 def block_overlaps(
-    plan: PlanFile, table: pd.DataFrame, map: Map, ids: list[str], spec: Spec, notes: list[str]
+    plan: PlanFile, table: pd.DataFrame, map: Map, ids: pd.Series, spec: Spec, notes: list[str]
 ) -> tuple[str, Overlaps]:
     """The column of districts, and the weight that each district has of each unit.
 
-    `ids` are the map's, followed by those of the units that the spec leaves out.
+    `ids` are the map's, with those of the units that the spec leaves out.
     """
     walk = plan.crosswalk
     assert walk
@@ -80,7 +79,7 @@ def block_overlaps(
     keys = aligned(table[key], blocks, plan.file, notes)
     keys, districts = assignments(plan, keys, table[column], "block")
     unit_ids = _unit_ids(walk, crosswalk, walk_key, ids, notes)
-    unit, row = positions(unit_ids, ids), positions(blocks, keys)
+    unit, row = positions(unit_ids, map.ids), positions(blocks, keys)
     weight = _weights(walk, crosswalk, walk_key, spec, notes)
     named = None if walk.weight is None else sum_in_words(_weight_columns(walk.weight))
 
@@ -90,10 +89,10 @@ def block_overlaps(
             among = f", with {worth} in `{named}`" if worth else ""
             notes.append(what.format(counted(len(lost), "block") + f" ({listing(lost, 3)}){among}"))
 
-    on_map = (unit >= 0) & (unit < len(map))
+    on_map = unit >= 0
     assigned = np.append((districts != "").to_numpy(), False)[row]
     tell(keys[positions(keys, blocks) < 0], None, "The crosswalk lacks {} of the plan, ignored.")
-    strangers, gaps = unit < 0, on_map & ~assigned
+    strangers, gaps = positions(unit_ids, ids) < 0, on_map & ~assigned
     tell(blocks[strangers], weight[strangers], "The crosswalk puts {} in no unit of the map.")
     tell(blocks[gaps], weight[gaps], "The plan gives no district to {}.")
 
@@ -116,7 +115,8 @@ def block_overlaps(
 
 def _read(file: FileSection, weight: Columns | None, spec: Spec, notes: list[str]) -> pd.DataFrame:
     numbers = [name.casefold() for name in column_names(weight or ())]
-    return read_table(file.file, read_options(spec.map, file), notes, id_columns=1, numbers=numbers)
+    options, is_id = spec.map.read_options(file), BLOCK_ID.fullmatch
+    return read_table(file.file, options, notes, id_columns=1, is_id=is_id, numbers=numbers)
 
 
 def _common_ids(
@@ -141,7 +141,7 @@ def _common_ids(
             raise InputError(f"{file.file} has no rows. Fetch or save it again.")
     ours, theirs = distinct(one, table, key), distinct(other, other_table, other_key)
     common = {
-        (name, other_name): int((positions(aligned(values, known, "", []), known) >= 0).sum())
+        (name, other_name): int((positions(aligned(values, known), known) >= 0).sum())
         for name, values in ours.items()
         for other_name, known in theirs.items()
         # Row numbers that were saved with both tables are not the blocks' ids.
@@ -157,7 +157,7 @@ def _common_ids(
 
 
 def _unit_ids(
-    walk: Crosswalk, table: pd.DataFrame, key: str, ids: list[str], notes: list[str]
+    walk: Crosswalk, table: pd.DataFrame, key: str, ids: pd.Series, notes: list[str]
 ) -> pd.Series:
     """For each row of the crosswalk, the id of its unit."""
 
@@ -177,7 +177,7 @@ def _unit_ids(
 
     most, best, examples = 0, [], []
     for words, values in readings():
-        text = aligned(values, ids, "", [])
+        text = aligned(values, ids)
         examples += text[:100].tolist()
         held = int((positions(ids, text) >= 0).sum())
         if held > most:

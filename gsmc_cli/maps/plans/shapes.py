@@ -7,12 +7,12 @@ import shapely
 
 from gsmc_cli.arrays import Floats
 from gsmc_cli.errors import InputError
+from gsmc_cli.files.crs import look_like_degrees
+from gsmc_cli.files.source import Geometries, Source
 from gsmc_cli.maps.geometry import polygons
 from gsmc_cli.maps.model import Map
 from gsmc_cli.maps.plans.rounding import Overlaps
 from gsmc_cli.maps.plans.tables import district_column, labels_of
-from gsmc_cli.maps.projection import look_like_degrees
-from gsmc_cli.maps.readers.source import Geometries, Source
 from gsmc_cli.maps.transforms import transform
 from gsmc_cli.spec.base import PlanFile
 from gsmc_cli.spec.models import Spec

@@ -1,31 +1,18 @@
 """Finding the ids and the districts among the columns of a plan's file."""
 
 import re
-from collections.abc import Sequence
 
 import pandas as pd
 
 from gsmc_cli.errors import InputError
 from gsmc_cli.maps.columns import district_labels, find_column, text_of
-from gsmc_cli.maps.ids import id_columns
+from gsmc_cli.maps.keys import DISTRICT_NAME
 from gsmc_cli.spec.base import PlanFile
 from gsmc_cli.text import counted, listing, quoted
 
-_DISTRICT_NAME = re.compile(r"dist|assign|plan|constituenc|^(cd|sld[lu]?)\d*(fp|st)?_?\d*$", re.I)
 # Names that are not enough to pick a column, but are enough to put another in doubt.
 _CHAMBER_NAME = re.compile(r"house|senat|congress|assembly|council|enacted|^[hs]d_?\d*$", re.I)
 _NAMELESS = re.compile(r"column \d+")
-
-
-def id_column(plan: PlanFile, table: pd.DataFrame, ids: Sequence[str]) -> str:
-    if plan.id:
-        return find_column(table, plan.id, plan.file)
-    if plan.column:
-        table = table.drop(columns=find_column(table, plan.column, plan.file))
-    keys = id_columns(table, ids, plan.file)
-    # Row numbers that were saved with the table have no name.
-    keys = [name for name in keys if not _NAMELESS.fullmatch(name)] or keys
-    return next((name for name in keys if not _DISTRICT_NAME.search(name)), keys[0])
 
 
 def district_column(plan: PlanFile, table: pd.DataFrame, districts: int, notes: list[str]) -> str:
@@ -42,7 +29,7 @@ def district_column(plan: PlanFile, table: pd.DataFrame, districts: int, notes: 
         return str(columns[0])
     codes = {name: pd.factorize(district_labels(table[name]))[0] for name in columns}
     varied = [name for name in columns if codes[name].any()] or columns
-    named = sorted((name for name in varied if _DISTRICT_NAME.search(name)), key=len)
+    named = sorted((name for name in varied if DISTRICT_NAME.search(name)), key=len)
     candidates = [
         name
         for name in varied
@@ -56,7 +43,11 @@ def district_column(plan: PlanFile, table: pd.DataFrame, districts: int, notes: 
             f"the districts of {plan.file} could be in {listing(candidates, 30)}. Say which, "
             f"beside the file's name in the spec:\n  column: {quoted(candidates[0])}"
         )
-    notes.append(f"{plan.file} has several columns, and its districts are read from `{named[0]}`.")
+    note = f"{plan.file} has several columns, and its districts are read from `{named[0]}`."
+    groupings = (name for name in varied if codes[name].max() + 1 < max(len(table), districts + 1))
+    if others := [name for name in groupings if (codes[name] != codes[named[0]]).any()]:
+        note += f" If the plan is rather in {listing(others)}, say so with `column`."
+    notes.append(note)
     return str(named[0])
 
 

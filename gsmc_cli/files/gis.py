@@ -4,6 +4,7 @@ GDAL takes some paths for URLs, and some files for instructions to open others. 
 a file whose first bytes prove its format, under a name of our own.
 """
 
+import codecs
 import re
 import shutil
 import sqlite3
@@ -15,11 +16,11 @@ from pathlib import Path
 import pyarrow as pa
 import pyogrio
 
-from gsmc_cli.maps.readers.columns import from_arrow
-from gsmc_cli.maps.readers.crs import read_crs
-from gsmc_cli.maps.readers.files import SHAPEFILE_PARTS, File
-from gsmc_cli.maps.readers.source import Shapes, Source
-from gsmc_cli.maps.readers.text import find_encoding
+from gsmc_cli.files.columns import from_arrow
+from gsmc_cli.files.crs import read_crs
+from gsmc_cli.files.opening import SHAPEFILE_PARTS, File
+from gsmc_cli.files.source import Shapes, Source
+from gsmc_cli.files.text import find_encoding
 
 # pyogrio raises UnboundLocalError on a coordinate system that is not UTF-8.
 _GDAL_ERRORS = (RuntimeError, OSError, ValueError, UnboundLocalError, pa.ArrowException)
@@ -136,15 +137,16 @@ def _read(file: File, path: Path, **settings: str) -> tuple[pa.Table, Shapes | N
     return table, shapes, read_crs(file, about["crs"])
 
 
-def _code_page(declared: str) -> str:
-    """Python's name for what a .cpg file holds: "UTF-8", "ANSI 1252", "88591"."""
-    name = re.sub(r"^(ANSI|OEM) *", "", declared.strip())
-    if name.startswith("8859"):
-        return f"iso8859-{name[4:].lstrip('-')}"
-    return f"cp{name}" if name.isdigit() else name
+def _code_page(declared: str) -> str | None:
+    """Python's name for "ANSI 1252" or "88591" in a .cpg file. Many claim UTF-8 falsely."""
+    if number := re.fullmatch(r"(?:ANSI|OEM)? *(8859-?)?(\d+)", declared):
+        declared = f"iso8859-{number[2]}" if number[1] else f"cp{number[2]}"
+    with suppress(LookupError, ValueError):
+        return None if codecs.lookup(declared).name == "utf-8" else declared
+    return None
 
 
-def _decoded(file: File, table: pa.Table, declared: str) -> pa.Table:
+def _decoded(file: File, table: pa.Table, declared: str | None) -> pa.Table:
     accented = {
         place: column.to_pylist()
         for place, column in enumerate(table.columns)
@@ -155,7 +157,7 @@ def _decoded(file: File, table: pa.Table, declared: str) -> pa.Table:
     encoding = find_encoding(file, "\n".join(words).encode("latin-1"), declared)
 
     def decode(cell: str | None) -> str | None:
-        return cell and cell.encode("latin-1").decode(encoding)
+        return cell and cell.encode("latin-1").decode(encoding, "backslashreplace")
 
     columns = [
         pa.array(map(decode, accented[place]), pa.string()) if place in accented else column

@@ -9,10 +9,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from gsmc_cli.maps.readers.columns import check_cells, from_arrow
-from gsmc_cli.maps.readers.crs import read_crs
-from gsmc_cli.maps.readers.files import ANY_RATIO_BYTES, File
-from gsmc_cli.maps.readers.source import Shapes, Source
+from gsmc_cli.files.columns import check_cells, from_arrow
+from gsmc_cli.files.crs import offline, read_crs
+from gsmc_cli.files.opening import ANY_RATIO_BYTES, File
+from gsmc_cli.files.source import Shapes, Source
 
 
 def read_parquet(file: File) -> Source:
@@ -88,8 +88,6 @@ def _shapes(file: File, column: pa.ChunkedArray, described: dict[str, Any]) -> S
     if described["encoding"] == "WKB":
         return np.array(column.to_pylist(), dtype=object)
     import geopandas
-
-    from gsmc_cli.maps.transforms import offline
 
     with file.path.open("rb") as stream, offline():
         return np.asarray(geopandas.read_parquet(stream).geometry.to_wkb(), dtype=object)

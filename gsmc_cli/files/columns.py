@@ -9,8 +9,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gsmc_cli.maps.readers.files import File
-from gsmc_cli.maps.readers.numbers import spell, to_series
+from gsmc_cli.files.numbers import spell, to_series
+from gsmc_cli.files.opening import File
 from gsmc_cli.text import composed
 
 # A state's 700,000 census blocks with 1,000 columns.

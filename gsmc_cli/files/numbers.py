@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 
 from gsmc_cli.arrays import Bools, Floats
 from gsmc_cli.errors import InputError
-from gsmc_cli.maps.readers.files import File
+from gsmc_cli.files.opening import File
 from gsmc_cli.text import counted, listing
 
 _OTHER_MARK = {".": ",", ",": "."}

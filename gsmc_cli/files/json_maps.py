@@ -6,23 +6,26 @@ from typing import Any
 
 import numpy as np
 
-from gsmc_cli.maps.projection import look_like_degrees
-from gsmc_cli.maps.readers.columns import from_records
-from gsmc_cli.maps.readers.crs import read_crs
-from gsmc_cli.maps.readers.files import File
-from gsmc_cli.maps.readers.graphs import read_graph
-from gsmc_cli.maps.readers.json_tables import from_districtr, from_lookup, from_rows
-from gsmc_cli.maps.readers.source import Source
-from gsmc_cli.maps.readers.wkb import collection_wkb, polygons_wkb
+from gsmc_cli.files.columns import from_records
+from gsmc_cli.files.crs import look_like_degrees, read_crs
+from gsmc_cli.files.graphs import read_graph
+from gsmc_cli.files.json_tables import from_districtr, from_lookup, from_rows
+from gsmc_cli.files.opening import File
+from gsmc_cli.files.source import Source
+from gsmc_cli.files.text import open_text
+from gsmc_cli.files.wkb import collection_wkb, polygons_wkb
 
 
-def is_json(file: File, text: str) -> bool:
-    start = "".join(text[:1000].split())
+def is_json(file: File) -> bool:
+    with open_text(file) as stream:
+        start = "".join(stream.read(1000).split())
     named = file.name.lower().removesuffix(".gz").endswith("json")
     return named or start.startswith(('{"', "[{", "{}", "[]", '[["'))
 
 
-def read_json(file: File, text: str) -> Source:
+def read_json(file: File) -> Source:
+    with open_text(file) as stream:
+        text = stream.read().rstrip("\x1a")
     try:
         data = json.loads(text, object_hook=_pack_polygons)
         if isinstance(data, list):

@@ -4,9 +4,9 @@ from typing import Any
 
 import pandas as pd
 
-from gsmc_cli.maps.readers.columns import check_cells, frame, from_values
-from gsmc_cli.maps.readers.files import File
-from gsmc_cli.maps.readers.numbers import spell
+from gsmc_cli.files.columns import check_cells, frame, from_values
+from gsmc_cli.files.numbers import spell
+from gsmc_cli.files.opening import File
 from gsmc_cli.text import counted, listing
 
 

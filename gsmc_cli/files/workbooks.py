@@ -9,10 +9,10 @@ import openpyxl
 import pyarrow as pa
 
 from gsmc_cli.errors import InputError
-from gsmc_cli.maps.readers.columns import check_cells, from_values
-from gsmc_cli.maps.readers.files import File
-from gsmc_cli.maps.readers.header import ROWS_SEEN, filled, find_header, without_notes
-from gsmc_cli.maps.readers.numbers import spell
+from gsmc_cli.files.columns import check_cells, from_values
+from gsmc_cli.files.numbers import spell
+from gsmc_cli.files.opening import File
+from gsmc_cli.files.rows import ROWS_SEEN, filled, table_rows
 
 
 def read_sheet(file: File) -> tuple[list[str], list[pa.Array]]:
@@ -36,9 +36,8 @@ def read_sheet(file: File) -> tuple[list[str], list[pa.Array]]:
         raise
     except Exception as error:  # openpyxl lets whatever its parsers raise pass through
         raise file.fault(f"is a damaged workbook ({error}). Save it again.") from None
-    at = find_header(rows[:ROWS_SEEN])
-    body = [row for _, row in without_notes(enumerate(rows[at + 1 :]), len(filled(rows[at])))]
-    header, *body = (row + [None] * (widest - len(row)) for row in [rows[at], *body])
+    found = table_rows(file, enumerate(rows, 1))
+    header, *body = (row + [None] * (widest - len(row)) for _, row in found)
     names = ["" if name is None else spell(name) for name in header]
     return names, [from_values([row[place] for row in body]) for place in range(widest)]
 

@@ -1,4 +1,4 @@
-"""What a reader is told, and what it hands back."""
+"""What a reader hands back."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,22 +13,6 @@ from gsmc_cli.arrays import Floats, Ints
 Shapes = NDArray[np.object_]
 # An array of Shapely geometries, likewise.
 Geometries = NDArray[Any]
-
-
-@dataclass(frozen=True)
-class ReadOptions:
-    """The keys of a spec that settle what a file itself leaves open."""
-
-    # The column of ids, in any case. It is never taken for numbers.
-    id: str | None = None
-    layer: str | None = None
-    encoding: str | None = None
-    separator: str | None = None
-    decimal: str | None = None
-    # False for a plan or another table beside the map, whose keys stand beside its own name.
-    is_map: bool = True
-    # Whether such a file was given its own `layer`. The map's is one that it need not have.
-    own_layer: bool = False
 
 
 @dataclass(frozen=True)

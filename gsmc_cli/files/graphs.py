@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from gsmc_cli.maps.readers.columns import from_records, from_values
-from gsmc_cli.maps.readers.crs import read_crs
-from gsmc_cli.maps.readers.files import File
-from gsmc_cli.maps.readers.numbers import as_text, to_floats, to_series
-from gsmc_cli.maps.readers.source import Source
+from gsmc_cli.files.columns import from_records, from_values
+from gsmc_cli.files.crs import read_crs
+from gsmc_cli.files.numbers import as_text, to_floats, to_series
+from gsmc_cli.files.opening import File
+from gsmc_cli.files.source import Source
 from gsmc_cli.text import counted, listing
 
 

@@ -1,6 +1,7 @@
 """From a path to one plain local file: unpacking, limits, and telling formats apart."""
 
 import bz2
+import errno
 import gzip
 import lzma
 import shutil
@@ -10,11 +11,11 @@ import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from importlib import import_module
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 from gsmc_cli.errors import InputError
-from gsmc_cli.maps.readers.source import ReadOptions
 from gsmc_cli.text import listing, quoted
 
 # A large state's census blocks unpack to under 1 GiB as a shapefile.
@@ -39,6 +40,7 @@ _SIGNATURES = {
     b"\x1f\x8b": "gzip",
     b"\xfd7zXZ": "xz",
     **{b"BZh%d1AY" % level: "bzip2" for level in range(1, 10)},
+    b"\x28\xb5\x2f\xfd": "zstd",
     b"X\n\0\0\0": "rds",
     b"PK\x03\x04": "zip",
     b"PK\x05\x06": "zip",
@@ -50,14 +52,16 @@ _COMPRESSIONS: dict[str, Callable[..., Any]] = {
     "gzip": gzip.open,
     "xz": lzma.open,
     "bzip2": bz2.open,
+    "zstd": lambda path: import_module("pyarrow").input_stream(str(path), "zstd"),
 }
 _WORKSPACE = "is an R workspace. In R, save the one object with saveRDS()."
+_R_AS_TEXT = "is an R file saved with `ascii = TRUE`. Save it again with saveRDS()'s defaults."
 _UNREAD_SIGNATURES = {
     b"\xd0\xcf\x11\xe0": "is an old or password-protected Excel file. Save it as xlsx or CSV.",
     b"version https://git-lfs": "is a Git LFS pointer, not the data. Run `git lfs pull`.",
     b"7z\xbc\xaf": "is a 7z archive. Unpack it first.",
-    b"RDX2\n": _WORKSPACE,
-    b"RDX3\n": _WORKSPACE,
+    **dict.fromkeys([b"RDX2\n", b"RDX3\n"], _WORKSPACE),
+    **dict.fromkeys([b"A\n2\n1", b"A\n2\n2", b"A\n3\n2", b"A\r\n3\r\n2"], _R_AS_TEXT),
     b"%PDF-": "is a PDF, not a map or table.",
 }
 _DAMAGE = (
@@ -69,6 +73,22 @@ _DAMAGE = (
     NotImplementedError,  # a zip of an unknown version
     UnicodeDecodeError,  # in a member's name
 )
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """The keys of a spec that settle what a file itself leaves open."""
+
+    # The column of ids, in any case. It is never taken for numbers.
+    id: str | None = None
+    layer: str | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    # False for a plan or another table beside the map, whose keys stand beside its own name.
+    is_map: bool = True
+    # Whether such a file was given its own `layer`. The map's is one that it need not have.
+    own_layer: bool = False
 
 
 @dataclass
@@ -85,12 +105,15 @@ class File:
     layer_found: bool = False
     # The size of the file as the user has it, before any unpacking.
     given_bytes: int = 0
+    # That of its text, once found.
+    encoding: str | None = None
 
     def fault(self, what: str) -> InputError:
         return InputError(f"{self.name} {what}")
 
     def warn(self, what: str) -> None:
-        self.warnings.append(f"{self.name} {what}")
+        if f"{self.name} {what}" not in self.warnings:
+            self.warnings.append(f"{self.name} {what}")
 
     @property
     def place(self) -> str:
@@ -178,7 +201,16 @@ def opened(path: str | Path, options: ReadOptions) -> Iterator[File]:
         except _DAMAGE as bad:
             raise file.fault(f"is damaged or cut short ({bad}). Fetch or save it again.") from None
         except OSError as error:
+            if error.errno in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT):
+                raise no_room(f"unpack {file.name}", error) from None
             raise file.fault(f"cannot be read: {error.strerror or error}.") from None
+
+
+def no_room(task: str, error: OSError) -> InputError:
+    return InputError(
+        f"cannot {task} in the temporary folder {tempfile.gettempdir()}: {error.strerror}.\n"
+        "Make room there, or set TMPDIR to another folder."
+    )
 
 
 def _require_local(file: File) -> None:

@@ -3,10 +3,8 @@
 Functions, environments and formulas in a file become nothing: no code is ever run.
 """
 
-import struct
 import warnings
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -14,13 +12,15 @@ import pandas as pd
 import pyarrow as pa
 
 from gsmc_cli.errors import InputError
-from gsmc_cli.maps.readers.columns import frame
-from gsmc_cli.maps.readers.files import File, opened
-from gsmc_cli.maps.readers.source import ReadOptions
+from gsmc_cli.files.columns import frame
+from gsmc_cli.files.opening import File
 
 # What one parsed object takes in memory, by which it counts toward the limits on unpacked size.
 _OBJECT_BYTES = 400
 _VECTORS = ("LGL", "INT", "REAL")
+# Types that functions bring along and rdata lacks, each with one that is written the same way: a
+# raw vector, a package's environment, the base namespace, and a promise's missing value.
+_LAID_OUT_LIKE = {24: 9, 248: 249, 250: 253, 252: 253}
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,9 +36,13 @@ class RValue:
         """The value of an attribute, or None."""
         return self.attributes[name].value if name in self.attributes else None
 
+    def texts(self, attribute: str | None = None) -> list[str]:
+        """Its strings, or those of an attribute. NA is "", and any other object has none."""
+        cells = self.attribute(attribute) if attribute else self.value
+        return [c if isinstance(c, str) else "" for c in cells] if isinstance(cells, list) else []
+
     def is_a(self, name: str) -> bool:
-        classes = self.attribute("class")
-        return isinstance(classes, list) and name in classes
+        return name in self.texts("class")
 
     def named(self) -> dict[str, "RValue"]:
         """The items of a list, or the columns of a data frame, by name."""
@@ -46,14 +50,6 @@ class RValue:
 
     def matrix(self) -> Any:
         return self.value.reshape(self.attribute("dim"), order="F")
-
-
-def read_rds(path: str | Path) -> RValue:
-    """The object in a file that R's `saveRDS` wrote."""
-    with opened(path, ReadOptions()) as file:
-        if file.format != "rds":
-            raise file.fault("is not an .rds file. In R, save the object with saveRDS().")
-        return parse_rds(file)
 
 
 def data_frame(table: RValue) -> pd.DataFrame:
@@ -110,7 +106,7 @@ def _limited_parser(file: File, stream: BinaryIO) -> Any:
     A few bytes of a file can stand for a sequence of any length, or repeat an object without end.
     """
     from rdata.parser import DEFAULT_ALTREP_MAP
-    from rdata.parser._parser import Parser
+    from rdata.parser._parser import BYTECODE_SPECIAL_SET, Parser
 
     size = spent = file.path.stat().st_size
 
@@ -125,29 +121,48 @@ def _limited_parser(file: File, stream: BinaryIO) -> Any:
                 spend(max(int(state.value[0]), 0) * 48)
             elif name == b"deferred_string":
                 spend(len(state.value[0].value) * _OBJECT_BYTES)
+                return _deferred_string(state)
             return DEFAULT_ALTREP_MAP[name](state)
 
         return expand
 
     class LimitedParser(Parser):  # type: ignore[misc]
+        at_type = False
+
         def parse_string(self, length: int) -> bytes:
             if not 0 <= length <= size or len(data := stream.read(length)) < length:
                 raise EOFError("it is cut short")
             return data
 
         def parse_int(self) -> int:
-            return int(struct.unpack(">i", self.parse_string(4))[0])
+            value = int.from_bytes(self.parse_string(4), "big", signed=True)
+            if self.at_type:
+                self.at_type, kind = False, value & 255
+                value += _LAID_OUT_LIKE.get(kind, kind) - kind
+            return value
 
         def _parse_array_values(self, dtype: Any, length: int) -> Any:
             kind = np.dtype(dtype)
             data = self.parse_string(length * kind.itemsize)
             return np.frombuffer(data, kind.newbyteorder(">")).astype(kind)
 
-        def parse_R_object(self, *args: Any, **keys: Any) -> Any:
+        def parse_R_object(self, *seen: Any, info_int: int | None = None) -> Any:
             spend(_OBJECT_BYTES)
-            return super().parse_R_object(*args, **keys)
+            self.at_type = all(info_int != kind.value for kind in BYTECODE_SPECIAL_SET)
+            return super().parse_R_object(*seen, info_int=info_int)
 
     return LimitedParser(altrep_constructor_dict={n: counting(n) for n in DEFAULT_ALTREP_MAP})
+
+
+def _deferred_string(state: Any) -> Any:
+    """`as.character()` of numbers, whose NAs rdata would spell out."""
+    from rdata.parser import DEFAULT_ALTREP_MAP
+
+    numbers = state.value[0].value = np.ma.filled(state.value[0].value * 1.0, np.nan)
+    info, strings = DEFAULT_ALTREP_MAP[b"deferred_string"](state)
+    for place in np.flatnonzero(np.isnan(numbers)):
+        strings[place].value = None
+    return info, strings
 
 
 def _plain(file: File, item: Any, encoding: str) -> RValue:

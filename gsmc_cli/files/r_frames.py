@@ -4,15 +4,15 @@ import numpy as np
 import pyarrow as pa
 
 from gsmc_cli.arrays import Ints
-from gsmc_cli.maps.readers.crs import read_crs
-from gsmc_cli.maps.readers.files import File
-from gsmc_cli.maps.readers.rds import RValue, data_frame, parse_rds
-from gsmc_cli.maps.readers.source import Redistricting, Source
-from gsmc_cli.maps.readers.wkb import collection_wkb, polygons_wkb
+from gsmc_cli.files.crs import read_crs
+from gsmc_cli.files.opening import File
+from gsmc_cli.files.rds import RValue, data_frame, parse_rds
+from gsmc_cli.files.source import Redistricting, Source
+from gsmc_cli.files.wkb import collection_wkb, polygons_wkb
 from gsmc_cli.text import counted, listing
 
 
-def read_redist_map(file: File) -> Source:
+def read_r_frame(file: File) -> Source:
     table = parse_rds(file)
     if table.is_a("redist_plans"):
         raise file.fault("holds redist's plans, not a map. Name the file that holds the map.")
@@ -51,8 +51,7 @@ def _source(file: File, table: RValue) -> Source:
 
 
 def _name(table: RValue, attribute: str) -> str | None:
-    names = table.attribute(attribute)
-    return names[0] if isinstance(names, list) and names and isinstance(names[0], str) else None
+    return next(iter(table.texts(attribute)), None)
 
 
 def _shape(shape: RValue) -> bytes | None:

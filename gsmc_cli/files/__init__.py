@@ -1,0 +1,1 @@
+"""From files to text, tables, shapes and R objects. What a file leaves in doubt is asked."""
