@@ -4,15 +4,28 @@ import errno
 import os
 import sys
 from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 # What the loader of shared libraries says, and Arrow of its threads, when no addresses are left.
 _NO_ROOM = ("failed to map segment", "cannot map zero-fill pages", "Failed to launch worker thread")
+_OF_TASKS: ContextVar[int | None] = ContextVar("memory of tasks", default=None)
 
 
 def allowed_memory() -> tuple[int, str] | None:
     """The lowest limit on this process's memory, in bytes, and what sets it."""
-    return min(_limits(), default=None)
+    return (size, "each Slurm task") if (size := _OF_TASKS.get()) else min(_limits())
+
+
+@contextmanager
+def planning_for(size: int | None) -> Iterator[None]:
+    """Judge what fits by the memory of the tasks that this process submits, not by its own."""
+    token = _OF_TASKS.set(size)
+    try:
+        yield
+    finally:
+        _OF_TASKS.reset(token)
 
 
 def explain_shortage(error: BaseException | None) -> str | None:
@@ -49,8 +62,9 @@ def _ulimits() -> Iterator[int]:
 
 
 def _limits() -> Iterator[tuple[int, str]]:
-    if sys.platform != "win32":
-        yield os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), "this machine"
+    import psutil
+
+    yield psutil.virtual_memory().total, "this machine"
     for limit in _ulimits():
         yield limit, "the shell's ulimit"
     per_node = _whole(os.environ.get("SLURM_MEM_PER_NODE"))

@@ -3,9 +3,13 @@
 import difflib
 import json
 import re
+import shlex
+import sys
 import unicodedata
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
+
+import mslex
 
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
@@ -41,6 +45,11 @@ def amount(value: float | Fraction) -> str:
 def quoted(value: object) -> str:
     """Text, or a list of it, as it would be typed in a spec."""
     return json.dumps(value, ensure_ascii=False)
+
+
+def shell_words(*words: str) -> str:
+    """Words of a command, quoted so that they can be pasted into this system's shell."""
+    return str((mslex if sys.platform == "win32" else shlex).join(words))
 
 
 def nearest(name: str, known: Sequence[str], most: int = 3) -> list[str]:

@@ -1,7 +1,6 @@
 """`gsmc init`: a first spec."""
 
 import json
-import shlex
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -11,6 +10,7 @@ import typer
 from gsmc_cli.cli.console import note, warn
 from gsmc_cli.cli.pipes import print_path
 from gsmc_cli.errors import InputError
+from gsmc_cli.text import shell_words
 
 
 def init(
@@ -80,7 +80,7 @@ def init(
             note("Chosen, for you to look over:" + "".join(f"\n  {c}" for c in starter.choices))
         if starter.to_set:
             warn(f"set {' and '.join(starter.to_set)} in the spec, where it says SET THIS.")
-    note(f"Next: gsmc check {shlex.quote(str(path))}")
+    note(f"Next: gsmc check {shell_words(str(path))}")
     print_path(path)
 
 

@@ -1,6 +1,7 @@
 """Standard input and output, where they join this command to another."""
 
 import os
+import re
 import sys
 from pathlib import Path
 from typing import TextIO
@@ -10,7 +11,13 @@ from gsmc_cli.errors import InputError
 
 def piped_folders() -> list[str]:
     """The lines of standard input, as `gsmc sample` prints them."""
-    paths = [os.fsdecode(line) for line in sys.stdin.buffer.read().splitlines() if line.strip()]
+    from gsmc_cli.files.text import encoding_of
+
+    data = sys.stdin.buffer.read()
+    # Windows programs start text with a byte-order mark. Names that are not Unicode stay bytes.
+    encoding = encoding_of(data, "utf-8")
+    text = os.fsdecode(data if encoding == "utf-8" else data.decode(encoding, "replace").encode())
+    paths = [line for line in re.split(r"[\r\n]", text) if line.strip()]
     if not paths:
         raise InputError(
             "standard input names no ensemble. If it came from `gsmc sample`, mend that "

@@ -37,6 +37,12 @@ def submit(
             "--memory", "--mem", metavar="SIZE", help="Memory of a task; by default, estimated."
         ),
     ] = None,
+    diagnose_memory: Annotated[
+        str | None,
+        typer.Option(
+            metavar="SIZE", help="Memory of the job that diagnoses; by default, estimated."
+        ),
+    ] = None,
     partition: Annotated[str | None, typer.Option(metavar="NAME", help="Partition.")] = None,
     account: Annotated[str | None, typer.Option(metavar="NAME", help="Account to charge.")] = None,
     extra: Annotated[
@@ -69,6 +75,7 @@ def submit(
     then runs `gsmc diagnose`, or first submits the next round if sampler.until needs one.
     """
     from gsmc_cli.cli.progress import Messages
+    from gsmc_cli.memory_limits import planning_for
     from gsmc_cli.runner.slurm_script import Resources, log_folder
     from gsmc_cli.runner.submit import plan_submission, submit_jobs
     from gsmc_cli.spec.load import load_spec
@@ -78,22 +85,28 @@ def submit(
     job = Job(
         "chain" if chain else "smc", output, threads, None, allow_code, checkpoint_every, is_queued
     )
-    resources = Resources(memory, time, partition, account, extra or (), max_requeues)
-    messages = Messages()
-    submission = plan_submission(
-        load_spec(spec, overrides or ()),
-        job,
-        resources,
-        max_running,
-        messages,
-        dry_run=dry_run,
-        after_round=after_round,
+    resources = Resources(
+        memory, time, partition, account, extra or (), max_requeues, diagnose_memory
     )
+    messages = Messages()
+    with planning_for(resources.task_bytes(threads or 1) if is_queued else None):
+        submission = plan_submission(
+            load_spec(spec, overrides or ()),
+            job,
+            resources,
+            max_running,
+            messages,
+            dry_run=dry_run,
+            after_round=after_round,
+        )
     if submission.shortfall:
         messages.warn(submission.shortfall)
         raise typer.Exit(FAILED_STATUS)
     if not submission.runs:
-        messages.note(f"nothing to submit: every run of {submission.folder} is finished")
+        messages.note(
+            f"nothing to submit: every run of {submission.folder} is finished, and "
+            "`gsmc diagnose` writes its report"
+        )
     elif dry_run:
         print(submission.array_script)
         print("# This second job is submitted with --dependency=afterany on the array:")

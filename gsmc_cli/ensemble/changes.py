@@ -1,19 +1,22 @@
 """How a spec and a map differ from those that an ensemble's plans were drawn from."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from gsmc_cli.ensemble.manifest import Kind
-from gsmc_cli.ensemble.map_files import units_table
+from gsmc_cli.ensemble.map_files import MEASURES, units_table
 from gsmc_cli.maps.model import Map
 from gsmc_cli.spec.models import Spec
 from gsmc_cli.spec.paths import change_paths
 from gsmc_cli.text import listing, quoted
 
 _EXAMPLES = 3
+# Processors round projections differently, by far less than this share of a map's largest measure.
+_ROUNDING = 1e-9
 
 
 def settled_keys(spec: Spec, kind: Kind) -> dict[str, Any]:
@@ -80,6 +83,26 @@ def _column_changes(name: str, ids: list[str], old: pa.Array, new: pa.Array) -> 
         if not same(was, now)
     ]
     return _some(f"column {name} of the map", changed)
+
+
+def with_measures_of(stored: Map, given: Map) -> Map:
+    """The given map, with the stored areas and lengths where it has those but for rounding."""
+    if "geometry" not in given.units or stored.ids != given.ids:
+        return given
+
+    def close(old: Any, new: Any) -> bool:
+        if old is None or new is None or old.shape != new.shape:
+            return False
+        if not old.dtype.kind == new.dtype.kind == "f":
+            return False
+        largest = np.nanmax(np.abs(np.asarray(old)), initial=0)
+        return np.allclose(old, new, rtol=0, atol=_ROUNDING * largest, equal_nan=True)
+
+    same = [n for n in MEASURES if close(stored.units.get(n), given.units.get(n))]
+    given = replace(given, units=given.units.assign(**{n: stored.units[n].array for n in same}))
+    if close(stored.shared_perim, given.shared_perim):
+        return replace(given, shared_perim=stored.shared_perim)
+    return given
 
 
 def map_changes(stored: Map, given: Map, free: set[str]) -> list[str]:

@@ -12,7 +12,7 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from gsmc_cli.ensemble.changes import map_changes, settled_keys, spec_changes
+from gsmc_cli.ensemble.changes import map_changes, settled_keys, spec_changes, with_measures_of
 from gsmc_cli.ensemble.files import remove_stale_files, storing, whole_file
 from gsmc_cli.ensemble.folder import Ensemble, is_ensemble, open_ensemble, settled_spec
 from gsmc_cli.ensemble.layout import Layout
@@ -89,6 +89,14 @@ def preview_ensemble(path: str | Path, spec: Spec, map: Map, kind: Kind) -> list
         return []
     manifest, _ = _agree(layout, given, kind)
     return Ensemble(layout.root, manifest, spec).runs
+
+
+def as_measured_in(path: Path, map: Map) -> Map:
+    """The map with the areas and lengths of any ensemble at `path`, so that all runs share them."""
+    if "geometry" in map.units and is_ensemble(path):
+        with suppress(InputError):  # `create_ensemble` mends or reports a missing or damaged map
+            return with_measures_of(open_ensemble(path).map, map)
+    return map
 
 
 def abandon(path: Path) -> None:
@@ -226,8 +234,10 @@ def _agree(layout: Layout, given: Portable, kind: Kind) -> tuple[Manifest, Map |
     stored_map = None
     if layout.units.exists() and layout.edges.exists():
         stored_map = read_map(layout, manifest.id)
-        changes += map_changes(stored_map, given.map, _free_plans(spec, settled))
-    elif map_digest(given.map) != manifest.map_sha256:
+        changes += map_changes(
+            stored_map, with_measures_of(stored_map, given.map), _free_plans(spec, settled)
+        )
+    elif all(map_digest(given.map, with_measures=m) != manifest.map_sha256 for m in (False, True)):
         changes.append("the map differs from the one that the ensemble was made with")
     if changes:
         runs = "" if kind == "optimized" else ", `sampler.runs`"
@@ -247,6 +257,7 @@ def _store_map(
     if stored is None:
         write_map(layout, manifest.id, given)
     elif not keep_analysis:
+        given = with_measures_of(stored, given)
         # Columns are never dropped, so the stored spec finds its own until it too is replaced.
         units = stored.units.assign(**{name: given.units[name].array for name in given.units})
         notes = {c: n for c, n in stored.plan_notes.items() if c not in given.units}

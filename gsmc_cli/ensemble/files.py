@@ -12,10 +12,9 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from gsmc_cli.errors import InputError
+from filelock import lock_descriptor
 
-if sys.platform != "win32":
-    import fcntl
+from gsmc_cli.errors import InputError
 
 # A partial file is named for its destination, then eight hexadecimal digits for the machine that
 # writes it and eight random ones.
@@ -23,6 +22,10 @@ _MACHINE = f"{zlib.crc32(os.fsencode(platform.node())):08x}"
 _DIGITS = "[0-9a-f]" * 8
 # Where its lock cannot tell, a partial file that has not grown for this long has lost its writer.
 _STALE_SECONDS = 600
+# What Windows answers while another program has a file open: access denied, or a sharing violation.
+_IN_USE = (5, 32)
+# Virus scanners and previews soon let go.
+_IN_USE_SECONDS = 5.0
 
 
 class StorageError(InputError):
@@ -30,9 +33,13 @@ class StorageError(InputError):
 
     def __init__(self, path: Path, error: OSError) -> None:
         self.reason = f"cannot write {path}: {os.strerror(error.errno) if error.errno else error}."
+        remedy = "Make room or mend the permissions"
+        if _is_in_use(error):
+            self.reason = f"cannot write {path}: it is open in another program, or read-only."
+            remedy = "Close it there"
         super().__init__(
-            f"{self.reason}\nFinished runs and the last checkpoint are safe. Make room or mend the "
-            "permissions and run the same command again, or choose another folder with --output."
+            f"{self.reason}\nFinished runs and the last checkpoint are safe. {remedy} and run the "
+            "same command again, or choose another folder with --output."
         )
 
 
@@ -70,7 +77,7 @@ def whole_file(path: Path, scratch: Path, *, replace: bool = True) -> Iterator[B
                 stream.flush()
                 os.fsync(stream.fileno())
             if replace:
-                partial.replace(path)
+                _replace(partial, path)
             else:
                 _publish_once(partial, path)
             _sync_folder(path.parent)
@@ -85,11 +92,11 @@ def _partial_file(stem: Path) -> Iterator[tuple[Path, BinaryIO]]:
             stream = partial.open("x+b")
             stack.callback(partial.unlink, missing_ok=True)
             stack.enter_context(stream)
-            if sys.platform != "win32":
+            if sys.platform != "win32":  # Windows neither renames nor removes a file that is open.
                 lock = os.dup(stream.fileno())
                 stack.callback(os.close, lock)
                 with suppress(OSError):  # This file system has no locks.
-                    fcntl.flock(lock, fcntl.LOCK_EX)
+                    lock_descriptor(lock)
             # Another process may have taken it for stale in the moment before it was locked.
             if partial.exists():
                 break
@@ -102,17 +109,29 @@ def remove_stale_files(scratch: Path, pattern: str = "*") -> None:
         with suppress(OSError), ExitStack() as stack:
             stale = time.time() - partial.stat().st_mtime > _STALE_SECONDS
             if sys.platform != "win32":
-                try:
+                with suppress(OSError):  # There are no locks here, so its age must decide.
                     stream = stack.enter_context(partial.open("r+b"))
-                    fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    if not lock_descriptor(stream.fileno(), blocking=False):
+                        continue
                     # Not every file system shows a lock that another machine holds.
                     stale |= partial.suffixes[-2].startswith(f".{_MACHINE}")
-                except BlockingIOError:
-                    continue
-                except OSError:  # There are no locks here, so its age must decide.
-                    pass
             if stale:
                 partial.unlink()
+
+
+def _is_in_use(error: OSError) -> bool:
+    return getattr(error, "winerror", None) in _IN_USE
+
+
+def _replace(partial: Path, path: Path) -> None:
+    deadline = time.monotonic() + _IN_USE_SECONDS
+    while True:
+        try:
+            return os.replace(partial, path)
+        except OSError as error:
+            if not _is_in_use(error) or time.monotonic() > deadline:
+                raise
+        time.sleep(0.05)
 
 
 def _publish_once(partial: Path, path: Path) -> None:

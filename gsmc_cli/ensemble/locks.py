@@ -4,27 +4,15 @@ They spare duplicated work. No file's integrity rests on them, so a file system 
 counts every lock as free.
 """
 
-import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+
+from filelock import lock_descriptor
 
 from gsmc_cli.ensemble.files import storing
 
-if sys.platform != "win32":
-    import fcntl
-
 LOCK = "lock"
-
-
-def _take(stream: BinaryIO, wait: bool) -> bool:
-    try:
-        if sys.platform != "win32":
-            fcntl.flock(stream, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
-    except OSError as error:
-        return not isinstance(error, BlockingIOError)
-    return True
 
 
 @contextmanager
@@ -34,4 +22,7 @@ def locked(folder: Path, *, wait: bool) -> Iterator[bool]:
         folder.mkdir(parents=True, exist_ok=True)
         stream = (folder / LOCK).open("ab")
     with stream:
-        yield _take(stream, wait)
+        taken = True
+        with suppress(OSError):
+            taken = lock_descriptor(stream.fileno(), blocking=wait)
+        yield taken

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,8 @@ from gsmc_cli.ensemble.layout import Layout
 from gsmc_cli.ensemble.parquet import read_stamped, write_stamped
 from gsmc_cli.maps.model import Map
 
+# The columns that are computed from the units' shapes.
+MEASURES = ["area", "boundary_perim"]
 _REMEDY = "Restore it, or delete it and run the command that made the ensemble again."
 
 
@@ -47,8 +50,16 @@ def edges_table(map: Map) -> pa.Table:
     return pa.table(columns)
 
 
-def map_digest(map: Map) -> str:
-    """A SHA-256 of the units and the edges."""
+def map_digest(map: Map, *, with_measures: bool = False) -> str:
+    """A SHA-256 of the units and the edges.
+
+    Shapes stand for their own areas and lengths, whose last digits depend on the processor. Some
+    stored manifests hold a digest `with_measures`.
+    """
+    if "geometry" in map.units and not with_measures:
+        map = replace(
+            map, units=map.units.drop(columns=MEASURES, errors="ignore"), shared_perim=None
+        )
     digest = hashlib.sha256()
     for table in (units_table(map), edges_table(map)):
         for batch in table.combine_chunks().to_batches():

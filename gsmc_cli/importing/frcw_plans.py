@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import chain, pairwise
+from typing import Any
 
 from gsmc_cli.files.opening import File
 from gsmc_cli.importing.json_lines import Records, read_json_lines, records
@@ -16,7 +17,8 @@ def read_frcw(reading: Reading) -> Iterator[Batch]:
 
 def _weighted(file: File) -> Records:
     # How long the chain stayed at its last plan is not written, so that counts once.
-    for (line, step), (_, after) in pairwise(chain(_steps(file), [(0, None)])):
+    end: tuple[int, Any] = (0, None)
+    for (line, step), (_, after) in pairwise(chain(_steps(file), [end])):
         stay = after[0] - step[0] if after else 1
         if stay < 1:
             raise file.fault(

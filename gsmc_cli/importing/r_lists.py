@@ -8,7 +8,7 @@ import numpy as np
 from gsmc_cli.files.rds import RValue
 from gsmc_cli.importing.reading import Batch, Reading
 from gsmc_cli.importing.redist_plans import plan_matrix, read_redist
-from gsmc_cli.text import counted, listing
+from gsmc_cli.text import listing
 
 
 def is_list(saved: RValue) -> bool:
@@ -32,8 +32,9 @@ def read_r_list(reading: Reading, saved: RValue) -> Iterator[Batch]:
             f"is a list, and none of its items holds plans of this map: {listing(items)}. In R, "
             "save a redist_plans object, or the result of get_plans_matrix()."
         )
-    taken = "a run; --layer NAME imports one alone" if runs else "a plan"
-    file.warn(f"is a list. Its {counted(len(plans), 'item')} ({listing(plans)}) are each {taken}.")
+    if len(items) > 1:
+        taken = "a run: {}. --layer NAME imports one alone." if runs else "a plan: {}."
+        file.warn(f"is a list, and each of these items is {taken.format(listing(plans))}")
     if others := sorted(items.keys() - set(plans)):
         file.warn(f"has items that hold no plans, left out: {listing(others)}.")
     keys = None

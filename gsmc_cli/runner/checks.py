@@ -1,8 +1,8 @@
 """The checks made before any run is drawn or queued."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from gsmc_cli.ensemble.create import create_ensemble
+from gsmc_cli.ensemble.create import as_measured_in, create_ensemble
 from gsmc_cli.ensemble.folder import Ensemble
 from gsmc_cli.ensemble.parents import keep_parent, open_parent
 from gsmc_cli.errors import InputError
@@ -49,6 +49,7 @@ def check_spec(spec: Spec, job: Job, reporter: Reporter, *, particles_here: bool
     faults = [fault for fault in findings.errors if fault != excused]
     if faults or target is None or prepared is None:
         raise InputError(*faults)
+    target = replace(target, map=as_measured_in(job.folder(spec), target.map))
     parent = None
     if spec.parent_ensemble:
         if job.kind != "smc":

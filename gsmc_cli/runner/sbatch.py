@@ -14,10 +14,13 @@ from gsmc_cli.errors import InputError
 _LONG_NAMES = {
     "A": "account",
     "a": "array",
+    "b": "begin",
     "C": "constraint",
     "c": "cpus-per-task",
+    "d": "dependency",
     "e": "error",
     "G": "gpus",
+    "H": "hold",
     "J": "job-name",
     "M": "clusters",
     "m": "distribution",
@@ -82,6 +85,24 @@ def option_names(words: Sequence[str]) -> Iterator[str]:
             yield word[2:].partition("=")[0]
         elif letters := _LETTERS.match(word):
             yield from (_LONG_NAMES[letter] for letter in letters[1] if letter in _LONG_NAMES)
+
+
+def without_options(words: Sequence[str], names: Sequence[str]) -> list[str]:
+    """The words, less these long options, their abbreviations, their letters and their values."""
+    kept, dropping = [], False
+    for word in words:
+        if word.startswith("--"):
+            dropping = any(name.startswith(word[2:].partition("=")[0]) for name in names)
+        elif letters := _LETTERS.match(word):
+            others = "".join(c for c in letters[1] if _LONG_NAMES.get(c) not in names)
+            dropping = _LONG_NAMES.get(letters[1][-1:]) in names
+            if not dropping:
+                word = f"-{others}{word[letters.end() :]}"
+            elif others:
+                kept.append(f"-{others}")
+        if not dropping:
+            kept.append(word)
+    return kept
 
 
 def _environment(script: str) -> dict[str, str]:

@@ -4,16 +4,17 @@ import re
 import shlex
 import sys
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 from pathlib import Path
 
+from gsmc_cli.ensemble.layout import Layout
 from gsmc_cli.errors import InputError
-from gsmc_cli.runner.sbatch import option_names
+from gsmc_cli.runner.sbatch import option_names, without_options
 from gsmc_cli.text import quoted
 
 _TIME = re.compile(r"(?:([0-9]+)-)?([0-9]+(?::[0-9]+){0,2})")
-_MEMORY = re.compile(r"[0-9]+([KMGT]B?)?", re.IGNORECASE)
+_MEMORY = re.compile(r"([0-9]+)(?:([KMGT])B?)?", re.IGNORECASE)
 # Time to write a checkpoint before the limit, in seconds.
 _WARNING = 120
 # The options that gsmc could not work with, and what to do instead.
@@ -38,6 +39,7 @@ pid=$!
 while kill -0 "$pid" 2>/dev/null; do wait "$pid"; done
 wait "$pid"
 status=$?
+echo "$status" 2>/dev/null >{statuses}/"$SLURM_ARRAY_TASK_ID"
 
 if [ "$status" -eq $((128 + $(kill -l USR1))) ]; then
     if [ "${{SLURM_RESTART_COUNT:-0}}" -lt {requeues} ]; then
@@ -47,6 +49,27 @@ if [ "$status" -eq $((128 + $(kill -l USR1))) ]; then
     fi
 fi
 exit "$status"
+"""
+_NEXT_ROUND = """\
+submit() {{
+    {command} <<'{end}'
+{spec}{end}
+}}
+queued=$(submit)
+submitted=$?
+[ -z "$queued" ] || echo "$queued"
+[ -n "$queued" ] && [ "$submitted" -eq 0 ] && exit 0
+"""
+_DIAGNOSE_BODY = """\
+worst_task=$(cat {statuses}/* 2>/dev/null | sort -n | tail -n 1)
+submitted=0
+{next_round}{command}
+diagnosed=$?
+
+# The report is written however sampling ended. The first failure gives the status.
+for status in $worst_task $submitted $diagnosed; do
+    [ "$status" -eq 0 ] || exit "$status"
+done
 """
 
 
@@ -61,6 +84,28 @@ class Resources:
     # Further options of sbatch, each as it would be typed in a shell.
     extra: Sequence[str]
     max_requeues: int
+    # That of the job that follows an array.
+    diagnose_memory: str | None = None
+
+    def task_bytes(self, threads: int) -> int:
+        """The memory that a task asks for, by whichever option comes last; 0 if it is unknown."""
+        size = megabytes(self.memory)
+        words = " ".join(word for option in self.extra for word in _extra_words(option))
+        for per_cpu, value in re.findall(r"--mem(-per-cpu)?[= ](\S+)", words):
+            size = megabytes(value) * (threads if per_cpu else 1)
+        return size * 2**20
+
+    def without(self, *names: str) -> "Resources":
+        """Less these options of sbatch, however they are spelt or run together."""
+        kept = (without_options(_extra_words(option), names) for option in self.extra)
+        return replace(self, extra=[shlex.join(words) for words in kept if words])
+
+
+def megabytes(size: str | None) -> int:
+    """A size in any of the forms that sbatch reads; 0 for none, or for all that a node has."""
+    if not (match := _MEMORY.fullmatch(size or "0")):
+        raise InputError(f"{quoted(size)} is not a size of memory such as 800M or 4G.")
+    return int(int(match[1]) * 1024 ** ("KMGT".index((match[2] or "M").upper()) - 1))
 
 
 def _seconds(time: str) -> int:
@@ -121,8 +166,7 @@ def _extra_words(option: str) -> list[str]:
 
 def _header(options: dict[str, object], resources: Resources) -> str:
     extra = [_extra_words(option) for option in resources.extra]
-    if resources.memory and not _MEMORY.fullmatch(resources.memory):
-        raise InputError(f"--memory {quoted(resources.memory)} is not a size such as 800M or 4G.")
+    megabytes(resources.memory)
     # sbatch refuses --mem beside either of its other two ways to ask for memory.
     own_memory = any(word.startswith("--mem-per-") for words in extra for word in words)
     options = options | {
@@ -143,6 +187,11 @@ def _header(options: dict[str, object], resources: Resources) -> str:
 
 def log_folder(folder: Path) -> Path:
     return folder / "slurm"
+
+
+def status_folder(folder: Path) -> Path:
+    """Each task of the last array leaves its exit status here, under its run's number."""
+    return Layout(folder).work / "slurm" / "statuses"
 
 
 def _log_pattern(folder: Path, name: str) -> str:
@@ -192,7 +241,11 @@ def array_script(
         '    --run "$SLURM_ARRAY_TASK_ID" -'
     )
     return header + _ARRAY_BODY.format(
-        command=line, spec=spec, end=_end_of(spec), requeues=resources.max_requeues
+        command=line,
+        spec=spec,
+        end=_end_of(spec),
+        requeues=resources.max_requeues,
+        statuses=shlex.quote(str(status_folder(folder))),
     )
 
 
@@ -203,11 +256,15 @@ def diagnose_script(
     going_on = ""
     if resubmit:
         end = _end_of(spec)
-        going_on = f"{_gsmc(*resubmit)} <<'{end}' | grep . && exit 0\n{spec}{end}\n"
+        going_on = _NEXT_ROUND.format(command=_gsmc(*resubmit), spec=spec, end=end)
     options: dict[str, object] = {
         "job-name": f"gsmc-{folder.name}-diagnose",
         "output": _log_pattern(folder, "diagnose"),
         "open-mode": "append" if resubmit else None,
         "cpus-per-task": 1,
     }
-    return f"{_header(options, resources)}{going_on}exec {_gsmc('diagnose', str(folder))}\n"
+    return _header(options, resources) + _DIAGNOSE_BODY.format(
+        statuses=shlex.quote(str(status_folder(folder))),
+        next_round=going_on,
+        command=_gsmc("diagnose", str(folder)),
+    )

@@ -3,13 +3,14 @@
 import math
 import os
 import shutil
+import signal
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
 from gsmc_cli.ensemble.create import COMMANDS, abandon, preview_ensemble
-from gsmc_cli.ensemble.files import whole_file
+from gsmc_cli.ensemble.files import storing, whole_file
 from gsmc_cli.ensemble.folder import open_ensemble
 from gsmc_cli.ensemble.layout import Layout
 from gsmc_cli.errors import InputError
@@ -17,15 +18,25 @@ from gsmc_cli.runner.checks import check_spec
 from gsmc_cli.runner.job import CHECKPOINT_SECONDS, Job, Reporter
 from gsmc_cli.runner.sampling import judge
 from gsmc_cli.runner.sbatch import ArrayRefusedError, QueuedJob, most_array_tasks, queue
-from gsmc_cli.runner.slurm_script import Resources, array_script, diagnose_script, log_folder
+from gsmc_cli.runner.slurm_script import (
+    Resources,
+    array_script,
+    diagnose_script,
+    log_folder,
+    megabytes,
+    status_folder,
+)
 from gsmc_cli.runner.until import NextRound, next_round, opening_round, reachable_goal
 from gsmc_cli.spec.load import dump_spec
 from gsmc_cli.spec.models import Spec
 from gsmc_cli.target.memory import estimate_memory
+from gsmc_cli.target.model import Target
 
 # Compiling the kernels and drawing the report each need about this much, whatever the map.
 _LEAST_MEGABYTES = 2048
 _MEMORY_MARGIN = 1.5
+# A number, and its copy while runs are pooled.
+_BYTES_PER_STATISTIC = 16
 
 
 @dataclass(frozen=True)
@@ -59,13 +70,13 @@ def plan_submission(
         )
     checked = check_spec(spec, job, reporter, particles_here=False)
     target, threads = checked.target, job.threads or 1
-    if resources.memory is None:
-        megabytes = math.ceil(_MEMORY_MARGIN * estimate_memory(spec, target, threads) / 2**20)
-        resources = replace(resources, memory=f"{max(megabytes, _LEAST_MEGABYTES)}M")
+    if (given_memory := resources.memory) is None:
+        resources = replace(resources, memory=_size(estimate_memory(spec, target, threads)))
 
     folder = job.folder(spec).absolute()
     finished = preview_ensemble(folder, spec, target.map, job.kind)
     # A script that cannot be written is refused before the folder is made.
+    megabytes(resources.diagnose_memory)
     array_script(folder, [1], [], "", threads, max_running, resources)
     ensemble = None if dry_run else checked.create_ensemble()
     ensemble = ensemble or (open_ensemble(folder) if finished else None)
@@ -88,17 +99,37 @@ def plan_submission(
     command = [COMMANDS[job.kind], "--keep-analysis", *options]
     sampler = spec.sampler.model_copy(update={"runs": runs} if goal else {})
     text = dump_spec(spec.model_copy(update={"output": None, "sampler": sampler}))
-    again = []
+    # These hold back the first array, and all that follows waits for it.
+    again, later = [], resources.without("hold", "begin", "dependency")
+    judging = _size(_judging_memory(spec, target, runs, job))
+    # A cluster that grants the tasks their memory grants this job no more than that.
+    if given_memory and megabytes(judging) > megabytes(given_memory) > 0:
+        judging = given_memory
+    judging_job = replace(later.without("mem"), memory=resources.diagnose_memory or judging)
     if goal:
-        again = ["submit", *options, *_submit_options(job, resources, max_running)]
+        again = ["submit", *options, *_submit_options(job, later, max_running)]
         again += [f"--after-round={coming.round}", f"--output={folder}", "-"]
     return Submission(
         folder,
         coming.runs,
         array_script(folder, coming.runs, command, text, threads, max_running, resources),
-        diagnose_script(folder, resources, again, text),
+        diagnose_script(folder, judging_job, again, text),
         coming.shortfall,
     )
+
+
+def _size(needed: int) -> str:
+    return f"{max(math.ceil(_MEMORY_MARGIN * needed / 2**20), _LEAST_MEGABYTES)}M"
+
+
+def _judging_memory(spec: Spec, target: Target, runs: int, job: Job) -> int:
+    """Bytes. Diagnosing holds the statistics of every stored plan, but few of the plans."""
+    plans = runs * (spec.chain.draws if job.kind == "chain" else spec.sampler.particles)
+    one = spec.model_copy(update={"sampler": spec.sampler.model_copy(update={"particles": 1})})
+    # About so many of each district, and a few times as many of the whole plan.
+    statistics = 10 + 2 * len(spec.analysis.elections) + len(spec.analysis.groups)
+    per_plan = _BYTES_PER_STATISTIC * statistics * (target.districts + 5)
+    return 2 * estimate_memory(one, target, 1) + plans * per_plan
 
 
 def _submit_options(job: Job, resources: Resources, max_running: int | None) -> list[str]:
@@ -107,6 +138,7 @@ def _submit_options(job: Job, resources: Resources, max_running: int | None) -> 
         "threads": job.threads,
         "time": resources.time,
         "memory": resources.memory,
+        "diagnose-memory": resources.diagnose_memory,
         "partition": resources.partition,
         "account": resources.account,
         "max-running": max_running,
@@ -122,6 +154,11 @@ def _submit_options(job: Job, resources: Resources, max_running: int | None) -> 
 def submit_jobs(submission: Submission, reporter: Reporter) -> Iterator[str]:
     """The ids of the array and then of the job that diagnoses it, each as soon as it is queued."""
     folder = submission.folder
+    with storing(statuses := status_folder(folder)):
+        shutil.rmtree(statuses, ignore_errors=True)
+        statuses.mkdir(parents=True, exist_ok=True)
+        for run in submission.runs:  # A task that leaves no word was cancelled or killed.
+            (statuses / str(run)).write_text(f"{128 + signal.SIGTERM}\n")
     try:
         array = _queue(folder, "runs", submission.array_script, [], reporter)
     except InputError as refusal:
@@ -134,7 +171,13 @@ def submit_jobs(submission: Submission, reporter: Reporter) -> Iterator[str]:
         reporter.note(f"the jobs are on {array.cluster}: see squeue --clusters={array.cluster}")
     # It runs even if some tasks fail: diagnose reports on the finished runs, and names the rest.
     after = array.awaiting_options()
-    yield _queue(folder, "diagnose", submission.diagnose_script, after, reporter).id
+    try:
+        yield _queue(folder, "diagnose", submission.diagnose_script, after, reporter).id
+    except InputError as refusal:
+        raise InputError(
+            f"{refusal}\nThe array {array.id} is queued, but nothing will follow it. Once it has "
+            "ended, submit again. If no run is then left, `gsmc diagnose` writes the report."
+        ) from None
 
 
 def _queue(

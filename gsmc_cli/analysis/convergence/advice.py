@@ -2,7 +2,6 @@
 
 import math
 import os
-import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
@@ -12,6 +11,7 @@ from gsmc_cli.analysis.results import ESS_LIMIT, StepSummary
 from gsmc_cli.analysis.runs.measured import MeasuredRun
 from gsmc_cli.ensemble.folder import Ensemble
 from gsmc_cli.spec.settings import Until
+from gsmc_cli.text import shell_words
 
 SAME_COMMAND = "the command that made the ensemble"
 # Fewer stored plans than this can hardly be shown to equal as many as the verdict needs.
@@ -42,7 +42,7 @@ def advise(ensemble: Ensemble, runs: Sequence[MeasuredRun], collapse: StepSummar
             f"The sample can be no better than the ensemble {parent}, in which it is nested. If "
             "that has not converged with some worth to spare, continue it, and sample this spec "
             f"into a new folder. Otherwise add this to {SAME_COMMAND}.",
-            shlex.join(_options({"sampler.until": "converged"})),
+            shell_words(*_options({"sampler.until": "converged"})),
         )
     sampler = ensemble.spec.sampler
     what = "Go on until the sample converges"
@@ -66,13 +66,13 @@ def advise(ensemble: Ensemble, runs: Sequence[MeasuredRun], collapse: StepSummar
     if afresh:
         options += ["--output", str(_new_folder(ensemble.path))]
     easier = _easier_target(collapse.cause) if collapse and collapse.cause else ""
-    return Advice(f"{easier}{what}: add this to {SAME_COMMAND}.", shlex.join(options))
+    return Advice(f"{easier}{what}: add this to {SAME_COMMAND}.", shell_words(*options))
 
 
 def more_runs(ensemble: Ensemble) -> Advice:
     if ensemble.kind == "imported":
         return _IMPORT_MORE
-    options = shlex.join(_options({"sampler.runs": 4 * ensemble.spec.sampler.runs}))
+    options = shell_words(*_options({"sampler.runs": 4 * ensemble.spec.sampler.runs}))
     return Advice(f"Draw more runs: add this to {SAME_COMMAND}.", options)
 
 
