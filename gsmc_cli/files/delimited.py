@@ -68,7 +68,8 @@ class Delimited:
             except csv.Error:
                 raise self._file.fault(
                     f'has a stray or unclosed quotation mark (") in the row at line {line:,}. '
-                    "Within a quoted cell, write each one twice."
+                    f"Within a quoted cell, write each one twice. If {self.separator!r} is not the "
+                    f"separator, set `separator` {self._file.place}."
                 ) from None
 
 
@@ -78,7 +79,7 @@ def _find_separator(file: File, usual: str) -> str:
     if re.match(r"\s*<(\?xml|!doctype|html|kml|ogr)", sample, re.I):
         raise file.fault("is a web page or XML, not a map or table that can be read.")
     named = "\t" if file.options.separator in ("tab", "\\t") else file.options.separator
-    if named and named in sample:
+    if named and named in sample[:4096]:
         if len(named) != 1 or named in '"\r\n':
             raise file.fault(f"cannot be split by `separator: {named}`. Give one character.")
         return named

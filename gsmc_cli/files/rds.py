@@ -155,13 +155,15 @@ def _limited_parser(file: File, stream: BinaryIO) -> Any:
 
 
 def _deferred_string(state: Any) -> Any:
-    """`as.character()` of numbers, whose NAs rdata would spell out."""
+    """`as.character()` of numbers, where rdata would write NA as "nan" and 100000L as "1e+05"."""
     from rdata.parser import DEFAULT_ALTREP_MAP
 
+    is_whole = state.value[0].value.dtype.kind == "i"
     numbers = state.value[0].value = np.ma.filled(state.value[0].value * 1.0, np.nan)
     info, strings = DEFAULT_ALTREP_MAP[b"deferred_string"](state)
-    for place in np.flatnonzero(np.isnan(numbers)):
-        strings[place].value = None
+    for string, number in zip(strings, numbers, strict=True):
+        if np.isnan(number) or is_whole:
+            string.value = None if np.isnan(number) else b"%d" % number
     return info, strings
 
 

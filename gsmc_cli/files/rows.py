@@ -40,7 +40,10 @@ def table_rows(file: File, rows: Iterable[Row]) -> Iterator[Row]:
             yield (last := row)
     if skipped := skipped + notes:
         shown = (f"line {n:,} ({quoted(str(c[filled(c)[0]])[:60])})" for n, c in skipped)
-        file.warn(f"has {counted(len(skipped), 'row')} of notes, skipped: {listing(shown)}.")
+        advice = f" If the header is among them, set `separator` {file.place}." * bool(at)
+        file.warn(
+            f"has {counted(len(skipped), 'row')} of notes, skipped: {listing(shown)}.{advice}"
+        )
 
 
 def _find_header(rows: list[Row]) -> int:

@@ -19,9 +19,8 @@ _BYTES_SEEN = 256 << 20
 
 def encoding_of(data: bytes, otherwise: str = WESTERN) -> str:
     """The form of Unicode that the bytes are in, if any."""
-    data += b" " * 4  # or a last accented letter would pass for UTF-8 that was cut short
     found = chardet.detect(
-        data, max_bytes=len(data), include_encodings=_UNICODE, no_match_encoding=None
+        data, max_bytes=_BYTES_SEEN, include_encodings=_UNICODE, no_match_encoding=None
     )
     return found["encoding"] or otherwise
 

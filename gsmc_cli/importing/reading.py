@@ -28,7 +28,7 @@ _MOST_PLANS = 10_000_000
 OTHER_MAP = "Give the spec the map that these plans were drawn on."
 
 _NO_LABEL = re.compile(r"|n/?a|nan|null|none|<na>|-1(\.0*)?", re.IGNORECASE)
-_WHOLE_NUMBER = re.compile(r"([0-9]{1,9})([.,]0*)?|[0-9]\.[0-9]+e\+0[0-8]")
+_WHOLE_NUMBER = re.compile(r"[0-9]{1,9}([.,]0*)?|[0-9]([.,][0-9]+)?[eE]\+0?[0-8]")
 # Labels that are not whole numbers get codes from here on.
 _FIRST_WORD = 10**9
 

@@ -62,7 +62,7 @@ def import_plans(
 
     with _spool() as spool:
         staging, files = Staging(target, spool), []
-        options = ReadOptions(layer=layer, encoding=spec.map.encoding)
+        options = ReadOptions(None, layer, spec.map.encoding, spec.map.separator)
         for group in groups(paths, findings):
             read = []
             for path in group:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gsmc_cli.errors import InputError
-from gsmc_cli.maps.columns import find_column, text_of
+from gsmc_cli.maps.columns import find_column, matching_columns, text_of
 from gsmc_cli.maps.ids import BLOCK_ID, aligned, mismatch_advice, positions
 from gsmc_cli.maps.model import Map
 from gsmc_cli.spec.base import KeyKind, PlanFile
@@ -23,6 +23,8 @@ NAMELESS = re.compile(
 )
 DISTRICT_NAME = re.compile(r"dist|assign|plan|constituenc|^(cd|sld[lu]?)\d*(fp|st)?_?\d*$", re.I)
 _NUMBERED = re.compile(r"([A-Za-z_.]{0,12})(0|[1-9][0-9]{0,8})(?:\.0)?")
+# For each way of reading some keys, the ids that they then stand for.
+Readings = dict[KeyKind, "pd.Series"]
 _HOW: dict[KeyKind, str] = {"ids": "by id", "nodes": "by node number", "position": "by position"}
 
 
@@ -47,16 +49,21 @@ class Units:
 
     def could_be_key(self, cell: str) -> bool:
         """Whether a cell of a first row is a key, so that the row is no header."""
-        counts = cell.isdecimal() and len(cell) < 10 and int(cell) <= len(self.ids)
-        like = aligned(pd.Series([cell], dtype="string"), self.ids)
-        return counts or bool(BLOCK_ID.fullmatch(cell)) or like[0] in self.ids.array
+        if BLOCK_ID.fullmatch(cell) or cell in self.ids.array:
+            return True
+        # Headers such as `X1` and `A` may be like an id by chance.
+        if not re.search(r"\d", cell) or re.fullmatch(r"[Xx]\d+", cell):
+            return False
+        if cell in ("0", str(len(self.ids))) and counting(self.ids):
+            return True
+        return aligned(pd.Series([cell], dtype="string"), self.ids)[0] in self.ids.array
 
     def held(self, ids: pd.Series) -> int:
         return int((positions(self.kept, ids) >= 0).sum())
 
-    def readings(self, keys: pd.Series) -> dict[KeyKind, pd.Series]:
-        """Each way in which the keys name every unit, with the ids that they then stand for."""
-        found: dict[KeyKind, pd.Series] = {"ids": aligned(keys, self.ids)}
+    def readings(self, keys: pd.Series) -> Readings:
+        """Each way in which the keys name every unit."""
+        found: Readings = {"ids": aligned(keys, self.ids)}
         filled, distinct = keys != "", keys[keys != ""].unique()
         if self.nodes is not None:
             rows = positions(aligned(keys, self.nodes), self.nodes)
@@ -98,34 +105,26 @@ def match_units(
     that of a column of keys. Such a column is matched by position unasked only when `importing`.
     """
     keys, option = text_of(keys), "--keys " if importing else "keys: "
-    if (
-        meant == "position"
-        and not counting(keys)
-        and len(keys) in map(len, (units.ids, units.kept))
-    ):
+    if meant == "position" and not counting(keys):
         keys = pd.Series(np.arange(len(keys)), keys.index).astype(str)
-    fits, spelling = units.readings(keys), list[str]()
-    by_id = aligned(keys, units.ids, path, spelling)
-    nameless = NAMELESS.fullmatch(heading or "") is not None
-    numbers_rows = nameless and heading is not None and _is_in_order(fits.get("position"), units)
-    if meant:
-        if meant not in (*fits, "ids"):
-            raise InputError(
-                f"{path} does not name each of the map's {len(units.kept):,} units {_HOW[meant]}. "
-                f"Give the map that it was made for, or remove `{option}{meant}`."
-            )
-        fits = {meant: fits.get(meant, by_id)}
-    elif "ids" in fits and (heading or "").casefold() == units.name.casefold():
-        fits = {"ids": by_id}
-    # Keys that have a name, or that list the units in the map's order, do more than count.
-    elif any(not nameless or _is_in_order(fits[k], units) for k in fits.keys() - {"position"}):
-        fits.pop("position", None)
+    spelling: list[str] = []
+    by_id, fits = aligned(keys, units.ids, path, spelling), units.readings(keys)
+    if meant not in (*fits, "ids", None):
+        raise InputError(
+            f"{path} does not name each of the map's {len(units.kept):,} units by `{meant}`. "
+            f"Give the map that it was made for, or remove `{option}{meant}`."
+        )
+    fits = {meant: fits.get(meant, by_id)} if meant else _likely(fits, units, heading)
     kind, ids = next(iter(fits.items()), ("ids", by_id))
-    if kind == "position" and not (meant or importing or heading is None):
-        raise _doubt(path, keys, {"ids": by_id, kind: ids}, units, option)
     if any((other != ids).any() for other in fits.values()):
         raise _doubt(path, keys, fits, units, option)
-    if kind == "position" or (numbers_rows and not meant and _is_in_order(ids, units)):
+    if (
+        kind == "position"
+        and heading is not None
+        and not (meant or importing or (ids == by_id).all())
+    ):
+        raise _doubt(path, keys, {"ids": by_id, kind: ids}, units, option)
+    if kind == "position":
         notes.append(
             f"{path} has no ids, so its units are matched by position: its first is taken for the "
             f"map's first ({units.ids.iloc[0]}), and so on."
@@ -137,13 +136,26 @@ def match_units(
     return ids
 
 
-def _is_in_order(ids: pd.Series | None, units: Units) -> bool:
-    return ids is not None and ids.tolist() in (units.ids.tolist(), units.kept.tolist())
+def _likely(fits: Readings, units: Units, heading: str | None) -> Readings:
+    """The readings that the keys' heading and order leave open."""
+    if "ids" in fits and (heading or "").casefold() == units.name.casefold():
+        return {"ids": fits["ids"]}
+    nameless = NAMELESS.fullmatch(heading or "")
+    in_order = {kind for kind, ids in fits.items() if _is_in_order(ids, units)}
+    # A column of row numbers is that, even on a map whose ids are its own row numbers.
+    if nameless and heading is not None and in_order == fits.keys() == {"ids", "position"}:
+        return {"position": fits["position"]}
+    # Keys that have a name, or that list the units in the map's order, do more than count.
+    if any(not nameless or kind in in_order for kind in fits.keys() - {"position"}):
+        return {kind: ids for kind, ids in fits.items() if kind != "position"}
+    return fits
 
 
-def _doubt(
-    path: str, keys: pd.Series, readings: dict[KeyKind, pd.Series], units: Units, option: str
-) -> InputError:
+def _is_in_order(ids: pd.Series, units: Units) -> bool:
+    return ids.tolist() in (units.ids.tolist(), units.kept.tolist())
+
+
+def _doubt(path: str, keys: pd.Series, readings: Readings, units: Units, option: str) -> InputError:
     table = pd.DataFrame(readings)
     row = int(np.argmax(table.ne(table.iloc[:, 0], axis=0).any(axis=1)))
     lines = "".join(
@@ -161,11 +173,15 @@ def _doubt(
 
 def key_column(table: pd.DataFrame, units: Units, path: str) -> str | None:
     """The column that holds most of the map's ids or, failing that, one that counts its units."""
+    for name in matching_columns(table, units.name):
+        if 2 * units.held(aligned(table[name], units.ids)) >= min(len(table), len(units.kept)) > 0:
+            return name
     texts = {name: text_of(table[name]) for name in table}
     named = [name for name in texts if not NAMELESS.fullmatch(name)]
     ids, held = texts, {name: units.held(keys) for name, keys in texts.items()}
     if not any(held[name] == len(units.kept) for name in named):
-        ids = {name: aligned(keys, units.ids) for name, keys in texts.items()}
+        varied = (name for name, keys in texts.items() if 2 * keys.nunique() > len(keys))
+        ids = texts | {name: aligned(texts[name], units.ids) for name in varied}
         held = {name: units.held(keys) for name, keys in ids.items()}
     most = max(held.values(), default=0)
     plausible = [name for name in texts if 2 * held[name] >= most > 0]
@@ -173,8 +189,7 @@ def key_column(table: pd.DataFrame, units: Units, path: str) -> str | None:
     distinct = [name for name in others if texts[name][texts[name] != ""].is_unique]
     counters = [name for name in distinct if len(distinct) == 1 and units.readings(texts[name])]
     best = (
-        [name for name in plausible if name.casefold() == units.name.casefold()]
-        or [name for name in plausible if name in named and name in others and held[name] == most]
+        [name for name in plausible if name in named and name in others and held[name] == most]
         # Row numbers may be more of the ids, by chance, than a column of ids with a slip in it.
         or [name for name in plausible if name in named and name in distinct]
         or counters

@@ -8,7 +8,6 @@ import geopandas as gpd
 import pandas as pd
 import pytest
 
-from gsmc_cli.errors import InputError
 from tests.check.squares import (
     IDS,
     QUARTERS,
@@ -241,8 +240,7 @@ def test_blocks_that_do_not_match_are_told_of():
     assert f"no district to 1 block ({BLOCKS[0][0]}), with 10 in `pop`" in notes
     assert "lacks 1 block (090010101009999)" in notes
     write("blocks.txt", [("block", "district"), *((int(b[0]), b[3]) for b in BLOCKS)])
-    with pytest.raises(InputError, match="leading zeros"):
-        read(plan)
+    assert read(plan)[0] == QUARTERS
 
 
 def test_votes_without_a_district_count_on_both_sides(gsmc):

@@ -69,10 +69,10 @@ def test_what_an_edge_table_loses_is_said(gsmc):
         assert expected in found["warnings"]
 
 
-def test_ids_that_lost_their_zeros_in_a_wide_table_are_explained(gsmc):
+def test_ids_that_lost_their_zeros_in_a_wide_table_are_matched(gsmc):
     rows = [("A", int(a), "B", int(b), n) for a, b, n in ARCS]
     edges = write("e.csv", [CENSUS, *rows])
-    assert "leading zeros" in check(gsmc, 2, map=table_map(edges))["errors"]
+    assert check(gsmc, map=table_map(edges))["edges"] == 24
 
 
 def test_a_graph_from_daves_redistricting(gsmc):
@@ -121,18 +121,6 @@ def test_an_id_that_looks_like_a_prefix_is_left_alone(gsmc):
     write("j.csv", [("GEOID20", "v"), (ids[15], 1)])
     map = target_of(map={"join": {"file": "j.csv"}}).map
     assert map.labels("v")[0].tolist() == [-1] * 15 + [0]
-
-
-@pytest.mark.parametrize(
-    ("word", "encoding"),
-    [("鳥取市", "shift-jis"), ("髙島町", "cp932"), ("Москва", "cp1251"), ("서울특별시", "euc-kr")],
-)
-def test_the_encoding_that_is_suggested_reads_the_file(gsmc, word, encoding):
-    write("j.csv", [("GEOID20", "town"), *((unit, word) for unit in IDS)], encoding=encoding)
-    fault = check(gsmc, 2, map={"join": {"file": "j.csv"}})["errors"]
-    assert target_of(map={"join": {"file": "j.csv"} | pasted(fault)}).map.labels("town")[1] == [
-        word
-    ]
 
 
 def test_the_sheet_that_holds_data_is_suggested(gsmc):

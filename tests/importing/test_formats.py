@@ -16,6 +16,7 @@ from rdata.parser import RObjectType
 from rdata.unparser import unparse_file
 
 from gsmc_cli.importing import csv_plans, parquet_plans, reading, staging
+from gsmc_cli.maps.grids import grid_map
 from tests.sampler.tiers import first_quick
 
 SHUFFLE = np.random.default_rng(0).permutation(12)
@@ -55,7 +56,8 @@ def write_xben(path, plans):
 
 def write_bundle(path, ids, plans, name):
     """The graph is reordered, and the plans follow it."""
-    graph = nx.path_graph(12)
+    graph = nx.empty_graph(12)
+    graph.add_edges_from(grid_map(3, 4).edges.tolist())
     nx.set_node_attributes(graph, dict(enumerate(ids)), name)
     with binary_ensemble.BendlEncoder(path) as bundle:
         ordered = bundle.add_graph(graph, sort="key", key=name)
@@ -176,12 +178,13 @@ def test_a_file_marks_its_runs_and_weights(study, tmp_path):
     assert study.stored(ensemble, "weight") == pytest.approx(weights)
 
 
-def write_redist(path, plans, chains, **attributes):
+def write_redist(path, plans, chains, draws=None, **attributes):
     """The first plan is a reference plan."""
     rows = np.repeat(np.arange(len(plans)), 3)
     table = pd.DataFrame(
         {
-            "draw": pd.Categorical(rows.astype(str)),
+            "draw": pd.Categorical(np.array(draws or range(len(plans)))[rows].astype(str)),
+            "district": np.tile(np.int32([1, 2, 3]), len(plans)),
             "chain": pd.array([None, *chains], "Int32")[rows],
         }
     )
@@ -201,7 +204,7 @@ def write_redist(path, plans, chains, **attributes):
     data = convert_python_to_r_data(table)
     with_attributes(
         data.object,
-        names=r(np.array(["draw", "chain"])),
+        names=r(np.array(["draw", "district", "chain"])),
         class_=r(np.array(["redist_plans", "data.frame"])),
         plans=matrix,
         **{name: r(np.atleast_1d(value)) for name, value in attributes.items()},
@@ -247,9 +250,7 @@ FAULTS = {
     "is empty": lambda f, ids, p: f.write_text("\n"),
     "no matrix of plans for a map of 12 units": lambda f, ids, p: np.savetxt(f, p[:, 1:]),
     "which is no matrix": lambda f, ids, p: np.savetxt(f, np.c_[p, p[:, 0]].T, fmt="%d"),
-    "leading zeros": lambda f, ids, p: across([i.lstrip("0") for i in ids], p).to_csv(f),
-    'The map has "01001"': lambda f, ids, p: down([i.lstrip("0") for i in ids], p).to_csv(f),
-    '"X01001"': lambda f, ids, p: pd.DataFrame(p, columns=ids).add_prefix("X").to_csv(f),
+    '"XNA"': lambda f, ids, p: pd.DataFrame(p, columns=ids).add_prefix("X").to_csv(f),
     "gives no district to 1 unit": lambda f, ids, p: down(ids, p).iloc[1:].to_csv(f),
     "repeats the ids": lambda f, ids, p: down(ids, p).iloc[[*range(12), 0]].to_csv(f),
     "in plan 3. Only whole plans": lambda f, ids, p: spoilt(across(ids, p), None).to_csv(f),
@@ -258,8 +259,8 @@ FAULTS = {
     "at line 8": lambda f, ids, p: f.write_text(across(ids, p).to_csv()[:-5]),
     "negative": lambda f, ids, p: across(ids, p).assign(weight=-1).to_csv(f),
     "a weight of 0": lambda f, ids, p: across(ids, p).assign(weight=0).to_csv(f),
-    '"heavy" for a weight': lambda f, ids, p: across(ids, p).assign(weight="heavy").to_csv(f),
-    '"1,200" for a weight': lambda f, ids, p: across(ids, p).assign(weight="1,200").to_csv(f),
+    '"heavy" for `weight`': lambda f, ids, p: across(ids, p).assign(weight="heavy").to_csv(f),
+    '"1,200" for `weight`': lambda f, ids, p: across(ids, p).assign(weight="1,200").to_csv(f),
     "plans of 11 units": lambda f, ids, p: lines(f, p[:, 1:].tolist()),
     "cut short at line 2": lambda f, ids, p: f.write_text(f"{p[0].tolist()}\n[1, 2"),
     "no plan at line 1": lambda f, ids, p: lines(f, [p.tolist()]),
@@ -270,7 +271,7 @@ FAULTS = {
     "damaged or cut short": lambda f, ids, p: f.write_bytes(b"STANDARD BEN FILE\2\2\0\0\0\7j"),
     "is damaged, or holds": lambda f, ids, p: f.write_bytes(across(ids, p).to_parquet()[:-9]),
     "holds no plans": lambda f, ids, p: rdata.write_rds(f, down(ids, p).reset_index(drop=True)),
-    "no format that can be imported": lambda f, ids, p: np.save(f.open("wb"), p),
+    "NUL bytes": lambda f, ids, p: np.save(f.open("wb"), p),
     "cannot be imported (xlsx)": lambda f, ids, p: down(ids, p).to_excel(f, engine="openpyxl"),
     "does not exist": lambda f, ids, p: None,
 }

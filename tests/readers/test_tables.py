@@ -86,6 +86,7 @@ FORMS = {
     "padded title": "People,,\n,,\n" + CLEAN + ",,\n",
     "comments": "# made by a script\n" + CLEAN + "# end\n",
     "footnote": CLEAN + "\nSource: the census\n",
+    "padded footnote": CLEAN + "Counted on the first of April,,\n",
     "trailing separators": CLEAN.replace("\n", ",\n"),
     "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "zip": written(zipped),
@@ -96,13 +97,14 @@ FORMS = {
     "xlsx": written(workbook(units=ROWS).save),
     "xlsx title": written(workbook(units=[["People"], [], *ROWS[:2], [], *ROWS[2:]]).save),
 }
+WITH_NOTES = ("title", "padded title", "comments", "footnote", "padded footnote", "xlsx title")
 
 
 @pytest.mark.parametrize("form", FORMS)
 def test_every_way_of_saving_gives_the_same_table(saved, form):
     warnings = []
     assert_clean(read_table(saved(FORMS[form]), None, warnings))
-    assert warnings == []
+    assert ["skipped: line" in each for each in warnings] == [True] * (form in WITH_NOTES)
 
 
 @pytest.mark.parametrize(
@@ -123,8 +125,7 @@ def test_a_likely_reading_is_announced(saved, content, warning):
 )
 def test_another_code_page_is_asked_for(saved, name, encoding):
     path = saved(f"id,name\n1,{name}\n".encode(encoding))
-    with pytest.raises(InputError, match="encoding: "):
-        read_table(path)
+    assert "set `encoding`" in read_source(path).warnings[0]
     assert read_table(path, ReadOptions(encoding=encoding))["name"].tolist() == [name]
 
 
@@ -170,7 +171,7 @@ def test_options_for_one_file_do_not_spoil_another_that_is_clear(saved):
         ("version https://git-lfs.example/spec/v1", "Git LFS"),
         (b"\xd0\xcf\x11\xe0\xa1", "Save it as xlsx"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "NUL bytes"),
-        ("id,name\n1,Zürich é\n2,".encode() + b"\xe9\n", "another encoding at line 3"),
+        ("id,name\n1,、\n".encode("shift-jis"), "name the right `encoding`"),
         (FORMS["gzip"][:-12], "cut short"),
         (FORMS["parquet"][:-20], "damaged"),
         (FORMS["xlsx"][:-30], "cut short"),
@@ -219,13 +220,15 @@ def test_an_id_that_a_sheet_pads_with_zeros_keeps_them(saved):
     ],
 )
 def test_an_edge_table_loses_no_edge_with_or_without_a_header(saved, content):
-    table = read_table(saved(content), id_columns=2, ids=["1", "2", "3.0"])
+    table = read_table(saved(content), id_columns=2, is_id={"1", "2", "3.0"}.__contains__)
     assert table.to_numpy().tolist() == [["1", "2"], ["2", "3.0"]]
 
 
 def test_a_header_that_could_be_an_edge_is_remarked_on(saved):
     warnings = []
-    table = read_table(saved("a,b\nb,c\n"), None, warnings, id_columns=2, ids=["a", "b", "c"])
+    table = read_table(
+        saved("a,b\nb,c\n"), None, warnings, id_columns=2, is_id=set("abc").__contains__
+    )
     assert table.to_numpy().tolist() == [["b", "c"]]
     assert "read as a header" in warnings[0]
 
@@ -236,7 +239,9 @@ def test_any_text_is_read_or_refused(tmp_path_factory, text, id_columns):
     path = tmp_path_factory.getbasetemp() / "any.csv"
     path.write_bytes(text.encode())
     try:
-        outcome = read_table(path, id_columns=id_columns, ids=["1", "a"]).columns.is_unique
+        outcome = read_table(
+            path, id_columns=id_columns, is_id={"1", "a"}.__contains__
+        ).columns.is_unique
     except InputError as error:
         outcome = str(error).startswith(str(path))
     assert outcome

@@ -1,21 +1,26 @@
 """`gsmc submit` with a stand-in for sbatch. test_slurm.py has the real one."""
 
 import os
+import re
 import shutil
 import subprocess
 
 import pytest
 
 from gsmc_cli import open_ensemble
-from tests.runner.support import gsmc, results
+from gsmc_cli.memory_limits import allowed_memory, planning_for
+from gsmc_cli.runner.slurm_script import Resources
+from tests.runner.support import gsmc, results, write_spec
 
 SBATCH = """#!/bin/sh
 echo "$*|$SBATCH_PARTITION|$SBATCH_ACCOUNT" >>"$0.calls"
 env | grep -E '^(SBATCH|SLURM)_' | cut -d= -f1 >>"$0.variables"
 [ -z "$REFUSAL" ] || { echo "$REFUSAL" >&2; exit 1; }
+case "$*" in */"$REFUSE".sbatch) echo "QOSMaxSubmitJobPerUserLimit" >&2; exit 1;; esac
 echo "Welcome to the cluster"
 echo "$((40 + $(wc -l <"$0.calls")))$CLUSTER"
 """
+ROUNDS = ("--set", "sampler.until={ess: 20}")
 SCONTROL = """#!/bin/sh
 [ -n "$SETTINGS" ] && echo "$SETTINGS"
 """
@@ -216,3 +221,67 @@ def test_the_script_keeps_text_as_text_and_needs_no_spec_file(
     assert results(folder) == {2: unbroken(command)[2]}
     assert list(open_ensemble(folder).spec.analysis.elections) == [name]
     assert not (tmp_path / "marker").exists()
+
+
+def test_what_delays_a_start_reaches_only_the_first_array(spec_file, folder):
+    delays = ("--hold", "--begin=now+8hours", "--dep afterok:7 --qos long", "-HO -b noon -dafter:1")
+    array, following = gsmc(
+        *("submit", spec_file, "-o", folder, "--dry-run", "--mem", "200G", *ROUNDS),
+        *(f"--sbatch={option}" for option in delays),
+    ).stdout.split("on the array:")
+    assert {*delays, "--mem=200G"} <= set(directives(array))
+    header = directives(following.replace("#   ", ""))
+    assert header[-3:] == ["--mem=2048M", "--qos long", "-O"]
+    (again,) = (line for line in following.splitlines() if "gsmc_cli submit" in line)
+    assert "--memory=200G" in again
+    assert "'--sbatch=--qos long' --sbatch=-O --after" in again
+
+
+def test_the_job_that_diagnoses_has_memory_of_its_own(spec_file, folder):
+    def memory(*arguments):
+        script = gsmc("submit", spec_file, "-o", folder, "--dry-run", *arguments).stdout
+        return int(re.findall(r"#   #SBATCH --mem=(\d+)M", script)[-1])
+
+    assert memory("--set", "sampler.particles=10000000") > 20_000
+    assert memory("--sbatch=--mem=90000M") == 2048
+    assert memory("--memory", "900M") == 900
+    assert memory("--diagnose-memory", "5000M") == 5000
+
+
+def test_the_next_round_is_judged_by_the_memory_of_its_tasks(monkeypatch):
+    monkeypatch.setenv("SLURM_MEM_PER_NODE", "1")
+    resources = Resources("2048M", None, None, None, ["--mem-per-cpu 100G"], 0)
+    with planning_for(resources.task_bytes(threads=2)):
+        assert allowed_memory()[0] == 200 * 2**30
+    assert allowed_memory()[0] == 2**20
+
+
+@pytest.mark.system
+@pytest.mark.parametrize(
+    ("ending", "status"),
+    [("runs", 2), ("diagnose", 2), ("hours", 4), ("failed", 2), ("cancelled", 143), ("round", 0)],
+)
+def test_the_job_after_an_array_ends_as_one_machine_would(
+    tmp_path, folder, sbatch_calls, ending, status
+):
+    def run(script, **variables):
+        text = (folder / "slurm" / f"{script}.sbatch").read_text()
+        environment = os.environ | variables
+        return subprocess.run(["bash", "-c", text], env=environment, capture_output=True, text=True)
+
+    until = {"ess": 200, "cpu_hours": 1e-6 if ending == "hours" else 1}
+    sampler = {"particles": 200, "runs": 2, "seed": 1, "until": until}
+    if ending in ("failed", "cancelled"):
+        sampler = {"particles": 20, "runs": 2, "seed": 1}
+    spec = write_spec(tmp_path / "s.yaml", sampler=sampler, rho=0)
+    assert gsmc("submit", spec, "-o", folder).exit_code == 0
+    assert run("runs", SLURM_ARRAY_TASK_ID="1").returncode == 0
+    if ending != "cancelled":
+        # There is no run 3, so that task fails.
+        run("runs", SLURM_ARRAY_TASK_ID="3" if ending == "failed" else "2")
+    if ending == "failed":
+        run("runs", SLURM_ARRAY_TASK_ID="2")
+    result = run("diagnose", REFUSE=ending)
+    assert result.returncode == status, result.stderr
+    assert (folder / "report" / "report.html").exists() == (ending != "round")
+    assert ("submit again" in result.stderr) == (ending == "diagnose")

@@ -183,9 +183,12 @@ def test_the_reference_has_every_key():
     assert [key for key, field in keys.items() if not field.description] == []
 
 
-def test_text_pasted_from_elsewhere(load):
-    pasted = FULL.replace("  ", "\xa0\xa0").replace(": ", ":\xa0").encode() + b"# Do\xf1a Ana\n"
+def test_text_pasted_from_elsewhere(load, caplog):
+    pasted = FULL.replace("  ", "\xa0\xa0").replace(": ", ":\xa0")
     assert load(whole=pasted) == load(whole=FULL)
+    assert not caplog.text
+    assert load(whole=pasted.encode("cp1252")) == load(whole=FULL)
+    assert "Windows-1252" in caplog.text
 
 
 def test_accents_are_composed_in_names_but_not_in_paths(load):

@@ -30,8 +30,8 @@ def test_a_join_that_names_its_columns_replaces_the_maps(study):
     ("table", "expected"),
     [
         ("id,v\n01,1\n01,2\n", "several rows for 1 id: 01"),
-        ("id,v\n1,1\n2,2\n", 'The map has "01" for "1"'),
-        ("key,v\nx,1\ny,2\n", "no column of"),
+        ("id,v\n1,5\n001,6\n", 'The map has "01" for "1"'),
+        ("key,v\nx,5\ny,6\n", "no column of"),
         ("one,two\n01,02\n02,01\n", "could be in one, two"),
     ],
 )
@@ -63,7 +63,7 @@ def test_a_plan_file_is_joined_by_id(study, table):
         ("id,old,new\na,1,2\n", "could be in old, new"),
         ("id,district\na,\nb,\n", "gives no unit a district"),
         ("id\na\nb\n", "no column of districts"),
-        ("id,district\nA,1\nB,2\n", 'The map has "a" for "A"'),
+        ("id,district\nx,1\ny,2\n", 'look like "a", "b", not "x", "y"'),
     ],
 )
 def test_faulty_plan_files(study, table, expected):

@@ -104,9 +104,16 @@ def test_an_unknown_id_in_an_edge_is_refused_beside_other_faults(study):
     assert "county" in other
 
 
-def test_lost_leading_zeros_are_explained(study):
+def test_lost_leading_zeros_are_matched_with_a_note(study):
     made = study(id=["01001", "01003"], edges="u,v\n1001,1003\n")
-    assert 'The map has "01001" for "1001"' in made.fault()
+    assert made.target().map.edges.tolist() == [[0, 1]]
+    assert '"1001" for "01001"' in made.warnings[0]
+
+
+@pytest.mark.parametrize(("ids", "header"), [("123", "X1,X3"), ("abc", "A,C"), ("abc", "0,1")])
+def test_a_header_that_is_like_ids_is_no_edge(study, ids, header):
+    made = study(id=list(ids), edges="{3}\n{0},{1}\n{1},{2}\n".format(*ids, header))
+    assert made.target().map.edges.tolist() == [[0, 1], [1, 2]]
 
 
 def test_an_edge_with_one_end(study):
