@@ -5,7 +5,6 @@ Each process keeps its own account in a file, so that tasks on other machines se
 
 import math
 import secrets
-import shlex
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -15,7 +14,7 @@ from gsmc_cli.ensemble.folder import Ensemble
 from gsmc_cli.errors import OutOfTimeError
 from gsmc_cli.runner.job import Reporter
 from gsmc_cli.spec.settings import Until
-from gsmc_cli.text import duration
+from gsmc_cli.text import duration, shell_words
 
 
 class Clock:
@@ -76,7 +75,7 @@ class Clock:
             f"would pass until.cpu_hours ({self._goal.cpu_hours:g}). "
             + (f"About {duration(more)} more is likely to be needed. " if more > 0 else "")
             + "To go on, add this to the same command:\n"
-            f"  --set {shlex.quote(f'sampler.until={{{until}}}')}"
+            f"  --set {shell_words(f'sampler.until={{{until}}}')}"
         )
 
     def _read_others(self) -> None:

@@ -93,7 +93,7 @@ def too_few_kept(ensemble: Ensemble, kept: int | None, wanted: float) -> Advice 
         f"`analysis.keep` leaves {kept:,} of the {stored:,} stored plans, which are too few to be "
         f"shown to equal {wanted:,g} independent ones. Draw only such plans, with a `min` or a "
         f"`max` under `constraints`, or store more plans by adding this to {SAME_COMMAND}.",
-        shlex.join(options),
+        shell_words(*options),
     )
 
 
