@@ -103,6 +103,8 @@ class CheckpointedRun:
         self.round, self.number, self.run = round, number, run
         self.checkpoints, self.stop, self.reporter = checkpoints, stop, reporter
         self.saved_steps, self.saved_at = run.taken, time.monotonic()
+        # A step whose records were not all kept must not be saved.
+        self.kept_steps = run.taken
         # Progress leaves out the rounds that are stored, if the run goes on from them.
         stored = round.ensemble.round_of(number)
         self.first_step = min(sum(task.round <= stored for task in run.tasks), run.taken)
@@ -123,7 +125,7 @@ class CheckpointedRun:
         except (StalledError, StorageError):
             raise
         except BaseException:
-            if run.taken > self.saved_steps:
+            if run.taken == self.kept_steps > self.saved_steps:
                 self._save()
             if 0 < run.taken == self.saved_steps:
                 self.reporter.note(f"run {self.number} is saved after {self._position()}")
@@ -136,6 +138,7 @@ class CheckpointedRun:
         self._poll(0.0)
         outcome = run.advance(self._poll)
         self.checkpoints.add_plans(outcome.records)
+        self.kept_steps = run.taken
         self._report(0.0)
         for row in outcome.rows[-1:]:
             self.reporter.stepped(self.number, row, run.taken, len(run.tasks))

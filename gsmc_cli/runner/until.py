@@ -24,7 +24,7 @@ _LONGEST_LEAP = 8
 # Forecasts are rough, so a round is begun only if it should end within this share of the time left.
 _SURE_SHARE = 0.9
 # A sample that is not half way to its goal gets another pilot, this many times as large, once it
-# has had this many times the effort of the last.
+# has had this many times the effort of the last, and has itself grown as the pilot will.
 _PILOT_GROWTH = 4
 _PILOT_SPACING = 64
 # The runs of earlier versions recorded only their time. This is about a CPU second's effort.
@@ -158,11 +158,13 @@ class Planner:
         if not (design.builds and self.ensemble.kind == "smc"):
             return None
         each, wanted = design.total(design.effort, coming.round), self.goal.ess or ESS_LIMIT
-        scale, ess = design.pilot.brief.scale, max(verdict.ess_min, 1)
+        last, ess = design.pilot.brief, max(verdict.ess_min, 1)
+        scale = last.scale
         reason: Reason
-        if verdict.heavy_tails and design.growth == "batches":
+        is_due = runs * each >= _PILOT_SPACING * design.pilot.effort
+        if verdict.heavy_tails and design.growth == "batches" and last.reason != "heavy_tails":
             reason, rival = "heavy_tails", None
-        elif 2 * ess < wanted and runs * each >= _PILOT_SPACING * design.pilot.effort:
+        elif 2 * ess < wanted and is_due and each >= _PILOT_GROWTH * last.stored_effort:
             # Another design starts from nothing, and a pilot's figures are rough.
             reason, rival = "slow", runs * each / ess * (1 - ess / wanted) / 2
             scale *= _PILOT_GROWTH

@@ -22,14 +22,7 @@ from gsmc_cli.sampler.chains.moves import MoveCounts
 from gsmc_cli.sampler.chains.start import given_starts
 from gsmc_cli.sampler.chains.walk import Chains, run_chains
 from gsmc_cli.sampler.nesting.parents import Picks
-from gsmc_cli.sampler.output import (
-    join_plans,
-    pack,
-    pack_steps,
-    unpack,
-    unpack_steps,
-    whole_plans,
-)
+from gsmc_cli.sampler.output import join_plans, pack, pack_steps, unpack, unpack_steps, whole_plans
 from gsmc_cli.sampler.polling import Poll, no_poll, portion
 from gsmc_cli.sampler.pool import ENTRY, chosen_plans, thinned
 from gsmc_cli.sampler.problem import problems
@@ -241,9 +234,9 @@ class Run:
         self._rows, self._entries = unpack_steps(snapshot["steps"]), [snapshot["entries"]]
         batch = self._new_batch(0).restored(snapshot) if "batch" in snapshot else None
         chains = tuple(
-            Chains.restore(workers.problem, snapshot, f"chains{index}_")
+            Chains.restore(workers.problem, self._design.gaits[index], snapshot, f"chains{index}_")
             for index, workers in enumerate(self._team)
-            if "chains0_gait" in snapshot
+            if "chains0_sweeps" in snapshot
         )
         self._state = _State(batch, chains, snapshot["ancestors"], Tally(**tally))
 

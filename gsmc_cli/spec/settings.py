@@ -68,7 +68,7 @@ class SamplerSettings(Section):
     weights: Literal["optimal", "simple"] = "optimal"
     """`simple` gives the original SMC's weights, and needs `schedule: district_only`."""
     unbiased_z: bool = False
-    """Estimate the normalising constant without bias, at the cost of a pilot run."""
+    """Estimate the normalising constant without any bias, which is slower."""
     max_tries: int = Field(default=1_000_000, ge=1, le=_MOST)
     """Tries per plan found after which a split counts as stalled."""
     until: Literal["converged"] | Until | None = None

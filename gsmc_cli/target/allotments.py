@@ -88,3 +88,8 @@ def _ways(options: list[list[Share]], total: Share) -> list[tuple[Share, ...]]:
         )
         partial = list(islice(longer, MAX_WAYS + 1))
     return sorted(way for _, way in partial)
+
+
+def shares_seats_in_several_ways(target: Target) -> bool:
+    """No move of a chain passes from one such way to another."""
+    return any(len(allotments(target, part)[1]) > 1 for part in target.parts)

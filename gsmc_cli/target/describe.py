@@ -144,7 +144,8 @@ def _bounds(spec: Spec, target: Target) -> list[str]:
         {s for p in target.parts for s in range(p.min_seats, min(p.max_seats, p.seats) + 1)}
     )
     for seats in sizes if len(sizes) <= _MOST_SIZES_SHOWN else (sizes[0], sizes[-1]):
-        low, high = (people(balance, int(ends[seats])) for ends in (balance.lower, balance.upper))
+        ends = balance.lower[seats], min(balance.upper[seats], balance.population.sum())
+        low, high = (people(balance, int(end)) for end in ends)
         size = "" if unit == "district" else f" of {counted(seats, 'seat')}"
         allowed = f"exactly {low}" if low == high else f"from {low} to {high}"
         lines.append(f"A district{size} has {allowed} people.")

@@ -240,7 +240,7 @@ def _log_z_check(exact: float, log_zs: Floats, sample: _Sample) -> Check:
     pooled, error = pooled_log_z(log_zs.tolist())
     # The mean of the estimates of Z, not of their logs, is centred on Z.
     errors = log_zs - log_zs.mean() + pooled - exact
-    # Stopping at N successes overstates each split's rate by up to 1 / N of it.
+    # Tries that share their parents can misstate each split's rate by about 1 / N of it.
     bias = sample.runs[0].seats.shape[1] / sample.particles + sample.unseen
     # One large estimate moves that mean more than the spread of the logs would suggest.
     least_variance = max(sample.particles**-2.0, len(log_zs) * error**2)

@@ -56,7 +56,7 @@ def test_no_changed_byte_or_cut_is_loaded_as_another_state(ensemble, name):
             assert columns(reader.plans()) == columns([random_plans(3)])
         except DamagedFileError:
             refused += 1
-            assert not reader.has_plans
+            assert not list(reader.plans())
     assert refused > len(versions) / 2
 
 

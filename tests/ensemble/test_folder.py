@@ -137,8 +137,8 @@ def test_an_edited_target_in_the_stored_spec_is_refused(ensemble):
 
 
 def test_a_newer_format_is_refused(ensemble):
-    ensemble.layout.manifest.write_text(json.dumps({"format_version": 3}))
-    with pytest.raises(InputError, match=r"is in format 3.*\nUpgrade gsmc"):
+    ensemble.layout.manifest.write_text(json.dumps({"format_version": 99}))
+    with pytest.raises(InputError, match=r"is in format 99.*\nUpgrade gsmc"):
         open_ensemble(ensemble.path)
 
 

@@ -1,6 +1,7 @@
 """The design in the folder, second pilots, and the estimates that users then get."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,8 +9,9 @@ import pytest
 import yaml
 
 from gsmc_cli import open_ensemble
+from gsmc_cli.analysis.convergence import assess
 from gsmc_cli.sampler.output import join_plans
-from gsmc_cli.sampler.pilot import choice
+from gsmc_cli.sampler.smc.batch import Batch
 from gsmc_cli.validation.compare import compare_plans
 from tests.ensemble.support import contents
 from tests.runner.support import gsmc, results
@@ -80,9 +82,9 @@ def ring(tmp_path_factory):
         "analysis": {"totals": ["x"]},
     }
     (home / "ring.yaml").write_text(yaml.safe_dump(spec))
-    worths, measure = iter([9.0]), choice.chain_worth
+    counts, count = iter([0.1]), Batch.families
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(choice, "chain_worth", lambda *a: next(worths, None) or measure(*a))
+        patch.setattr(Batch, "families", lambda batch: next(counts, None) or count(batch))
         assert gsmc("sample", home / "ring.yaml", "-o", home / "ring").exit_code == 0
     return open_ensemble(home / "ring")
 
@@ -115,3 +117,17 @@ def test_what_users_then_get_is_the_exact_distribution(ring, tmp_path):
     exported = pd.read_json(tmp_path / "plans.jsonl", lines=True)
     splits_club = [plan[0] != plan[1] for plan in exported["assignment"]]
     assert exported["weight"] @ splits_club == pytest.approx(validated)
+
+
+@pytest.mark.system
+def test_a_sample_that_stays_slow_keeps_its_chains_and_goes_on(spec_file, folder, monkeypatch):
+    """Each pilot finds long chains again. None may follow another at once, or restart the runs."""
+    monkeypatch.setattr(Batch, "families", lambda batch: 0.1)
+    monkeypatch.setattr("gsmc_cli.runner.until._PILOT_SPACING", 1)
+    slow, judge = iter([{"ess_min": 30.0}] * 3), assess.assess
+    monkeypatch.setattr(assess, "assess", lambda *a, **k: replace(judge(*a, **k), **next(slow, {})))
+    keys = ("--set", "sampler.particles=300", "--set", "sampler.until={cpu_hours: 0.02}")
+    assert gsmc("sample", spec_file, "-o", folder, *AUTO, *keys).exit_code == 0
+    designs = open_ensemble(folder).designs()
+    assert 1 < len(designs) <= 4
+    assert {design.first_round for design in designs} == {1}

@@ -4,12 +4,14 @@ from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import erf
 
 from gsmc_cli.ensemble.design import Design
+from gsmc_cli.maps.model import Map
 from gsmc_cli.sampler import run as runs
 from gsmc_cli.sampler.output import join_plans
 from gsmc_cli.sampler.pilot.choice import first_design
@@ -23,7 +25,7 @@ from tests.sampler.small import SPACES, case, make_target, scattered_map, settin
 from tests.sampler.test_exact_finishing import ring_case
 from tests.sampler.test_exact_parts import PARTS
 from tests.sampler.test_runs import assert_same, assert_valid, untimed
-from tests.sampler.tiers import covering, every
+from tests.sampler.tiers import covering, every, first_quick
 
 
 def auto(target, **keys):
@@ -102,6 +104,24 @@ def test_chains_that_cannot_move_leave_the_work_to_the_splits():
     plans, steps = runs.draw(request, designed(request), 1, 12)
     assert sum(step.particles for step in steps if step.regions == 2) > 20 * 40
     assert len(set(plans.chain)) == len(plans.chain) == 40
+
+
+@first_quick("seed", [1, 2, 3, 4])
+def test_chains_that_seem_to_mix_do_not_hide_plans_that_no_move_reaches(seed):
+    """The boundaries slide freely between the ring's people, but cannot pass any of them."""
+    ids = np.arange(36)
+    club = np.where(np.isin(ids, [0, 8]), "x", None)
+    units = pd.DataFrame({"id": ids.astype(str), "pop": (ids % 4 == 0) * 1, "club": club})
+    ring = Map(units, np.array(sorted([(0, 35), *zip(ids, ids[1:], strict=False)])))
+    # Two of the three turns of the ring split the club, and they have 5% of the target.
+    keys = {"constraints": [{"type": "splits", "by": "club", "strength": float(np.log(38))}]}
+    target = make_target(
+        map=ring, districts=3, population={"column": "pop", "tolerance": 0}, **keys
+    )
+    request = auto(target, until="converged", particles=2000, seed=seed)
+    design = designed(request)
+    drawn = [runs.draw(request, design, run, 2)[0] for run in range(1, 5)]
+    assert np.mean([p.weight @ p.scores["splits"] for p in drawn]) == pytest.approx(0.05, abs=0.03)
 
 
 @pytest.mark.parametrize("growth", ["batches", "chains"])

@@ -91,7 +91,7 @@ def _halves(lineage: Lineage) -> list[Ints]:
     The middle plan of an odd number is in neither half.
     """
     lengths, rows = lineage.chain_lengths, np.arange(len(lineage.chain))
-    if len(lengths) == len(rows) or (len(lengths) > 1 and lengths.max() < SHORTEST_CHAIN):
+    if len(lengths) == len(rows) or (len(lengths) > 1 and np.median(lengths) < SHORTEST_CHAIN):
         return [rows]
     place, length = rows - (np.cumsum(lengths) - lengths)[lineage.chain], lengths[lineage.chain]
     return [rows[place < length // 2], rows[place >= length - length // 2]]

@@ -92,6 +92,13 @@ def _sentences(ensemble: Ensemble, design: Design, round: int) -> Iterator[str]:
     if design.growth == "batches":
         yield "Within a run, each batch counts by its size times its estimate of Z."
     yield "The runs count equally."
+    if design.growth == "chains":
+        yield (
+            f"The chains have {counted(design.chains * len(ensemble.runs), 'start')} in all, so "
+            "they could miss a kind of plan that no series of moves reaches."
+        )
+        if not is_chain:
+            yield "The estimate of Z rests on the small batches alone, and should not be relied on."
     if sampler.until:
         yield "The number of rounds was chosen by testing these same plans for convergence."
 

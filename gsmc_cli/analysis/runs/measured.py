@@ -140,7 +140,7 @@ def _whole(batches: Sequence[Ints | None]) -> Ints | None:
 
 def _lineage(chain: Ints, ancestors: Ints | None, steps: Sequence[Step]) -> Lineage:
     chain = np.cumsum(np.diff(chain, prepend=chain[0]) != 0)
-    splits = dict.fromkeys((step.part, step.regions) for step in steps if not math.isnan(step.ess))
+    splits = dict.fromkeys((step.part, step.regions) for step in steps if step.tries)
     parts = np.array([part for part, _ in splits])
     if ancestors is None or ancestors.shape[1] != len(parts):
         # The order of a single chain says all there is to say of how its plans are related.

@@ -18,7 +18,7 @@ from gsmc_cli.sampler.seeds import random_key
 from gsmc_cli.sampler.workers import Workers
 from gsmc_cli.spec.base import PlanSource
 from gsmc_cli.spec.models import Spec
-from gsmc_cli.target.allotments import allotments
+from gsmc_cli.target.allotments import shares_seats_in_several_ways
 from gsmc_cli.target.balance import allowed_range, people
 from gsmc_cli.target.existing_plans import fill_blanks
 from gsmc_cli.target.model import Target
@@ -44,7 +44,7 @@ def check_start(spec: Spec, target: Target) -> None:
 
 def check_connected(target: Target) -> None:
     """Refuse a target of which one chain could plainly reach only a part."""
-    if any(len(allotments(target, part)[1]) > 1 for part in target.parts):
+    if shares_seats_in_several_ways(target):
         raise InputError(
             "the fixed or parent districts make pieces that can share their seats in several "
             "ways, and no move of a chain passes from one way to another. Use `gsmc sample`."

@@ -33,23 +33,24 @@ from gsmc_cli.sampler.request import Request
 from gsmc_cli.sampler.seeds import PILOT_RUN, Purpose, random_stream
 from gsmc_cli.sampler.smc.batch import Batch
 from gsmc_cli.sampler.workers import Workers, cpu_seconds, effort, team_for
+from gsmc_cli.target.allotments import shares_seats_in_several_ways
 
 # A first pilot's batch makes about this many splits, with at least this many particles.
 _PILOT_SPLITS = 4096
 _FEWEST_PARTICLES = 32
 # Splits that leave fewer families than this are worth nothing but as starts for chains.
 _FEWEST_FAMILIES = 0.4
-# So many chains are tried, each for so many records. They win if each is worth so many plans.
+# So many chains are tried, each for so many records.
 _PROBE_CHAINS = 8
 _PROBE_RECORDS = 16
-_MIXED = 3.0
 # Batches count by their estimates of Z, which smaller ones would make too uneven. A pilot cannot
 # vouch for a batch that is many times its own size.
 _BATCH_PARTICLES = 400
 _MOST_TIMES_THE_PILOT = 6
-# Such a batch starts a chain for each so many particles, and they get this share of its effort.
+# Such a batch starts a chain for each so many particles. The better they mix, the more effort they
+# get, between these multiples of the splits'.
 _PARTICLES_A_CHAIN = 6
-_CHAIN_SHARE = 0.8
+_CHAIN_SHARES = (0.8, 4.0)
 _LONG_CHAINS = 2
 # A round is worth judging once it has had this effort for each unit of each stored plan, counting
 # this many units more for a plan's statistics. Storing and judging it then take a third as long.
@@ -143,25 +144,27 @@ class _Trial:
         return self.design("chains", self.particles, 1, chain.warmup, chain.draws * chain.thin)
 
     def finishing(self, batch: Batch, earlier: Design | None) -> Design:
-        """A few long chains, unless the splits are sound and the chains are not seen to mix."""
-        settings, rival = self.request.settings, self.brief.rival
+        """Batches if the splits are sound, since only new starts reach what moves cannot."""
+        request, settings, rival = self.request, self.request.settings, self.brief.rival
         families = self.families = batch.families()
         size = min(max(_BATCH_PARTICLES, batch.count), settings.particles)
-        must_temper = settings.tempering is True and any(w.problem.is_tilted for w in self.team)
         is_sound = families >= _FEWEST_FAMILIES and size <= _MOST_TIMES_THE_PILOT * batch.count
-        is_sound &= self.brief.reason != "heavy_tails" and not must_temper
+        is_sound &= self.brief.reason != "heavy_tails"
+        is_sound |= shares_seats_in_several_ways(request.target)
+        is_sound &= not (settings.tempering is True and any(w.problem.is_tilted for w in self.team))
         starts = batch.resampled(_PROBE_CHAINS if is_sound else _LONG_CHAINS, self.rng)[0]
         self.tune(starts, unaided=not is_sound)
         spent = batch.count * self.particle_effort
-        design, cost = self._finished("chains", batch.count, _LONG_CHAINS, spent), math.inf
+        design, cost = self._finished("chains", batch.count, _LONG_CHAINS, spent), 0.0
         if is_sound:
             each = spent / max(families, _PROBE_CHAINS)
             worth = self._probe(starts, each)
-            cost = each / worth if worth >= _MIXED else spent / families
-            if worth < _MIXED:
-                chains, walking = math.ceil(size / _PARTICLES_A_CHAIN), size * self.particle_effort
-                design = self._finished("batches", size, chains, _CHAIN_SHARE * walking)
-        if earlier and rival is not None and cost >= rival:
+            # A chain that never moves is still worth its start.
+            share = float(np.clip(worth - 1, *_CHAIN_SHARES))
+            cost = each / worth if share > 2 else spent / max(families, _FEWEST_FAMILIES)
+            chains, walking = math.ceil(size / _PARTICLES_A_CHAIN), size * self.particle_effort
+            design = self._finished("batches", size, chains, share * walking)
+        if earlier and rival is not None and (cost >= rival or _are_alike(design, earlier)):
             return earlier.model_copy(update={"pilot": design.pilot})
         return design
 
@@ -227,3 +230,9 @@ class _Trial:
                 stretch = run_chains(workers, chains, _PROBE_RECORDS, spacing, self.rng, poll)
                 worths.append(chain_worth(problem, stretch.trail, plans.count))
         return min(worths)
+
+
+def _are_alike(a: Design, b: Design) -> bool:
+    """Whether they grow in the same way, and share their effort about alike."""
+    ratio = a.effort.chains * b.effort.splits / (a.effort.splits * b.effort.chains)
+    return a.growth == b.growth and (a.growth == "chains" or 0.5 < ratio < 2)

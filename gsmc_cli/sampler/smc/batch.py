@@ -59,7 +59,8 @@ class Batch:
     def advanced(self, poll: Poll) -> "Batch":
         """All of a small batch may reach a dead end, where some of a larger one would not.
 
-        The failed batch counts as one that estimated Z at 0, so replacing it selects nothing.
+        The failed batch counts as one that estimated Z at 0, so over many batches nothing is
+        selected.
         """
         try:
             return self._stepped(poll)

@@ -74,12 +74,12 @@ def _split(
     workers: Workers, parents: Generation, split: Split, rng: np.random.Generator, poll: Poll
 ) -> tuple[Splits, int]:
     """Successful splits of parents picked by weight, and the number of tries that they took."""
-    count, extra = math.ceil(split.surplus * parents.particles.count), int(split.independent)
+    count = math.ceil(split.surplus * parents.particles.count)
     weights = normalised(parents.log_weights)
     allotment = Allotment(split.k, split.rate, split.independent)
-    # Counting the tries up to, but not with, one more success makes the estimate of Z unbiased.
-    splits = find_splits(workers, parents.particles, weights, count + extra, allotment, rng, poll)
-    return choose_splits(splits, np.arange(count)), int(splits.number[-1]) + 1 - extra
+    # Tries are counted up to one more success. Stopping at the last would overstate the rate, and Z.
+    splits = find_splits(workers, parents.particles, weights, count + 1, allotment, rng, poll)
+    return choose_splits(splits, np.arange(count)), int(splits.number[-1])
 
 
 def _weigh(workers: Workers, births: Births, split: Split, poll: Poll) -> None:
