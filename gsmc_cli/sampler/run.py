@@ -234,9 +234,9 @@ class Run:
         self._rows, self._entries = unpack_steps(snapshot["steps"]), [snapshot["entries"]]
         batch = self._new_batch(0).restored(snapshot) if "batch" in snapshot else None
         chains = tuple(
-            Chains.restore(workers.problem, self._design.gaits[index], snapshot, f"chains{index}_")
+            Chains.restore(workers.problem, snapshot, f"chains{index}_")
             for index, workers in enumerate(self._team)
-            if "chains0_sweeps" in snapshot
+            if "chains0_gait" in snapshot
         )
         self._state = _State(batch, chains, snapshot["ancestors"], Tally(**tally))
 

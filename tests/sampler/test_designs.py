@@ -2,6 +2,7 @@
 
 from contextlib import closing
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -112,7 +113,7 @@ def test_chains_that_seem_to_mix_do_not_hide_plans_that_no_move_reaches(seed):
     ids = np.arange(36)
     club = np.where(np.isin(ids, [0, 8]), "x", None)
     units = pd.DataFrame({"id": ids.astype(str), "pop": (ids % 4 == 0) * 1, "club": club})
-    ring = Map(units, np.array(sorted([(0, 35), *zip(ids, ids[1:], strict=False)])))
+    ring = Map(units, np.array(sorted([(0, 35), *pairwise(ids)])))
     # Two of the three turns of the ring split the club, and they have 5% of the target.
     keys = {"constraints": [{"type": "splits", "by": "club", "strength": float(np.log(38))}]}
     target = make_target(

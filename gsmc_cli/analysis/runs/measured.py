@@ -1,6 +1,5 @@
 """Reading the runs of an ensemble, and keeping of each only its statistics and its lineage."""
 
-import math
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor

@@ -9,6 +9,7 @@ from gsmc_cli.arrays import Floats, Snapshot
 from gsmc_cli.core.plan import Particles
 from gsmc_cli.ensemble.design import Gait
 from gsmc_cli.sampler.chains.moves import MoveCounts, new_moves, run_moves
+from gsmc_cli.sampler.output import pack, unpack
 from gsmc_cli.sampler.polling import Poll
 from gsmc_cli.sampler.problem import Problem
 from gsmc_cli.sampler.smc.generation import particle_arrays, restore_particles
@@ -38,12 +39,13 @@ class Chains:
         return self.replicas.count // len(self.gait.ladder)
 
     def arrays(self, prefix: str) -> Snapshot:
-        return particle_arrays(self.replicas, prefix) | {f"{prefix}sweeps": np.array([self.sweeps])}
+        numbers = pack([self.gait.model_dump(), self.sweeps])
+        return {**particle_arrays(self.replicas, prefix), f"{prefix}gait": numbers}
 
     @classmethod
-    def restore(cls, problem: Problem, gait: Gait, snapshot: Snapshot, prefix: str) -> "Chains":
-        sweeps = int(snapshot[f"{prefix}sweeps"][0])
-        return cls(gait, restore_particles(problem, snapshot, prefix), sweeps)
+    def restore(cls, problem: Problem, snapshot: Snapshot, prefix: str) -> "Chains":
+        gait, sweeps = unpack(snapshot[f"{prefix}gait"])
+        return cls(Gait(**gait), restore_particles(problem, snapshot, prefix), sweeps)
 
 
 @dataclass(frozen=True)

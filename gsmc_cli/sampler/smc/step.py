@@ -77,7 +77,7 @@ def _split(
     count = math.ceil(split.surplus * parents.particles.count)
     weights = normalised(parents.log_weights)
     allotment = Allotment(split.k, split.rate, split.independent)
-    # Tries are counted up to one more success. Stopping at the last would overstate the rate, and Z.
+    # Tries are counted up to one more success. Stopping at the last would overstate Z.
     splits = find_splits(workers, parents.particles, weights, count + 1, allotment, rng, poll)
     return choose_splits(splits, np.arange(count)), int(splits.number[-1])
 
