@@ -5,6 +5,7 @@ import re
 import shlex
 import time
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -132,3 +133,20 @@ def test_bounds_beyond_the_maps_population_are_described(tmp_path):
     result = gsmc("check", write_spec(tmp_path / "s.yaml", **keys))
     assert result.exit_code == 0
     assert "from 0 to 36 people" in result.stdout
+
+
+def test_a_heavy_corner_of_a_parent_district_is_not_called_a_bottleneck(tmp_path):
+    ids = np.arange(16)
+    units = {"id": ids + 1, "pop": [45] + [5] * 7 + [10] * 8, "senate": ids // 8}
+    pairs = [(a + 1, b + 1) for a in ids for b in (a + 1, a + 4) if b < 16 and (b % 4 or b > a + 1)]
+    pd.DataFrame(units).to_csv(tmp_path / "units.csv", index=False)
+    pd.DataFrame(pairs, columns=["a", "b"]).to_csv(tmp_path / "edges.csv", index=False)
+    keys = GRID | {
+        "map": {"file": "units.csv", "edges": "edges.csv", "id": "id"},
+        "population": {"column": "pop", "tolerance": "5%"},
+        "nested_in": {"plan": "senate"},
+    }
+    result = gsmc("check", write_spec(tmp_path / "s.yaml", **keys))
+    assert result.exit_code == 2
+    assert "too few to hold 1 unit: 1 (45 people)" in result.output
+    assert "joined only" not in result.output

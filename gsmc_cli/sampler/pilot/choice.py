@@ -38,8 +38,11 @@ from gsmc_cli.target.allotments import shares_seats_in_several_ways
 # A first pilot's batch makes about this many splits, with at least this many particles.
 _PILOT_SPLITS = 4096
 _FEWEST_PARTICLES = 32
-# Splits that leave fewer families than this are worth nothing but as starts for chains.
+# Splits that leave fewer families than the first figure are worth nothing but as starts for chains.
+# Up to the second, they give way to chains that add this many times as many plans for the effort.
 _FEWEST_FAMILIES = 0.4
+_AMPLE_FAMILIES = 3
+_CHAINS_LEAD = 5
 # So many chains are tried, each for so many records.
 _PROBE_CHAINS = 8
 _PROBE_RECORDS = 16
@@ -150,7 +153,7 @@ class _Trial:
         size = min(max(_BATCH_PARTICLES, batch.count), settings.particles)
         is_sound = families >= _FEWEST_FAMILIES and size <= _MOST_TIMES_THE_PILOT * batch.count
         is_sound &= self.brief.reason != "heavy_tails"
-        is_sound |= shares_seats_in_several_ways(request.target)
+        is_sound |= (is_divided := shares_seats_in_several_ways(request.target))
         is_sound &= not (settings.tempering is True and any(w.problem.is_tilted for w in self.team))
         starts = batch.resampled(_PROBE_CHAINS if is_sound else _LONG_CHAINS, self.rng)[0]
         self.tune(starts, unaided=not is_sound)
@@ -158,12 +161,13 @@ class _Trial:
         design, cost = self._finished("chains", batch.count, _LONG_CHAINS, spent), 0.0
         if is_sound:
             each = spent / max(families, _PROBE_CHAINS)
-            worth = self._probe(starts, each)
             # A chain that never moves is still worth its start.
-            share = float(np.clip(worth - 1, *_CHAIN_SHARES))
-            cost = each / worth if share > 2 else spent / max(families, _FEWEST_FAMILIES)
-            chains, walking = math.ceil(size / _PARTICLES_A_CHAIN), size * self.particle_effort
-            design = self._finished("batches", size, chains, share * walking)
+            added = self._probe(starts, each) - 1
+            if is_divided or families >= min(added * spent / each / _CHAINS_LEAD, _AMPLE_FAMILIES):
+                walking = float(np.clip(added, *_CHAIN_SHARES)) * size * self.particle_effort
+                chains = math.ceil(size / _PARTICLES_A_CHAIN)
+                design = self._finished("batches", size, chains, walking)
+                cost = spent / max(families, _FEWEST_FAMILIES)
         if earlier and rival is not None and (cost >= rival or _are_alike(design, earlier)):
             return earlier.model_copy(update={"pilot": design.pilot})
         return design
