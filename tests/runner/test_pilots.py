@@ -124,10 +124,10 @@ def test_a_sample_that_stays_slow_keeps_its_chains_and_goes_on(spec_file, folder
     """Each pilot finds long chains again. None may follow another at once, or restart the runs."""
     monkeypatch.setattr(Batch, "families", lambda batch: 0.1)
     monkeypatch.setattr("gsmc_cli.runner.until._PILOT_SPACING", 1)
-    slow, judge = iter([{"ess_min": 30.0}] * 3), assess.assess
+    slow, judge = iter([{"ess_min": 45.0}] * 2), assess.assess
     monkeypatch.setattr(assess, "assess", lambda *a, **k: replace(judge(*a, **k), **next(slow, {})))
     keys = ("--set", "sampler.particles=300", "--set", "sampler.until={cpu_hours: 0.02}")
     assert gsmc("sample", spec_file, "-o", folder, *AUTO, *keys).exit_code == 0
     designs = open_ensemble(folder).designs()
-    assert 1 < len(designs) <= 4
+    assert 1 < len(designs) <= 3
     assert {design.first_round for design in designs} == {1}
