@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator
-from itertools import islice
+from itertools import groupby, islice
 
 import clevercsv
 import pyarrow as pa
@@ -13,7 +13,10 @@ from gsmc_cli.files.rows import ROWS_SEEN, Row, filled, table_rows
 from gsmc_cli.files.text import open_text
 from gsmc_cli.text import counted
 
+_SEPARATORS = ",;\t|"
 _SAMPLE_LETTERS = 1 << 15
+# CleverCSV would also try these as quotation marks and escapes, which they never are here.
+_PLAIN = str.maketrans("", "", "'~\\")
 # Few enough to stay in the processor's cache, and to be gone before garbage is next collected.
 _ROWS_A_BATCH = 256
 
@@ -23,7 +26,7 @@ class Delimited:
 
     def __init__(self, file: File, *, matrix: bool = False) -> None:
         self._file, self._matrix = file, matrix
-        self.separator = _find_separator(file, ",;\t|" + " " * matrix)
+        self.separator = _find_separator(file, matrix)
         (_, header), *below = islice(table_rows(file, self._lines()), 2)
         # R leaves the column of row names out of the header.
         lacks_name = matrix and any(len(cells) == len(header) + 1 for _, cells in below)
@@ -73,9 +76,9 @@ class Delimited:
                 ) from None
 
 
-def _find_separator(file: File, usual: str) -> str:
+def _find_separator(file: File, or_space: bool) -> str:
     with open_text(file) as stream:
-        sample = "".join(stream.readlines(_SAMPLE_LETTERS)[:ROWS_SEEN])
+        sample = "".join(lines := stream.readlines(_SAMPLE_LETTERS)[:ROWS_SEEN])
     if re.match(r"\s*<(\?xml|!doctype|html|kml|ogr)", sample, re.I):
         raise file.fault("is a web page or XML, not a map or table that can be read.")
     named = "\t" if file.options.separator in ("tab", "\\t") else file.options.separator
@@ -83,9 +86,17 @@ def _find_separator(file: File, usual: str) -> str:
         if len(named) != 1 or named in '"\r\n':
             raise file.fault(f"cannot be split by `separator: {named}`. Give one character.")
         return named
-    if (dialect := clevercsv.Detector().detect(sample, list(usual))) is None:
+    # A character that is in every row but not in the header, as in "Tract 1; Polk; Iowa", is text.
+    reach = {mark: _longest_stretch(lines, mark) for mark in _SEPARATORS}
+    offered = [mark for mark in reach if reach[mark] == max(reach.values())] + [" "] * or_space
+    if (dialect := clevercsv.Detector().detect(sample.translate(_PLAIN), offered)) is None:
         raise file.fault(
             f"does not show which character separates its cells: {sample.strip()[:80]!r}"
             + file.remedy('separator: ";"    # or "," or "|" or tab')
         )
     return str(dialect.delimiter or ",")
+
+
+def _longest_stretch(lines: list[str], mark: str) -> int:
+    """The most lines in a row that all hold the mark."""
+    return max((sum(same) for _, same in groupby(mark in line for line in lines)), default=0)

@@ -153,6 +153,23 @@ def test_a_doubtful_separator_is_asked_for(saved):
     assert list(read_table(path, ReadOptions(separator=";")).columns) == ["id", "name, first"]
 
 
+@pytest.mark.parametrize("title", ["", "People by tract, 2020\nSource: the census; Iowa\n\n"])
+@pytest.mark.parametrize(
+    ("separator", "cell"),
+    [
+        (",", "Census Tract 1; Adair County; Iowa"),
+        (",", "4|5|6|7"),
+        (";", "['19', '24', '2']"),
+        ("\t", "['5', '27', '11']"),
+        ("|", "Smith Twp, Pct 1, Ward 2"),
+    ],
+)
+def test_a_separator_that_the_header_lacks_is_text(saved, title, separator, cell):
+    rows = [("id", "name"), *((f"0:{n}", cell) for n in range(8))]
+    table = read_table(saved(title + "".join(f"{separator.join(row)}\n" for row in rows)))
+    assert table["name"].tolist() == [cell] * 8
+
+
 def test_options_for_one_file_do_not_spoil_another_that_is_clear(saved):
     options = ReadOptions(encoding="cp1251", separator=";", decimal=",", layer="units")
     assert_clean(read_table(saved(CLEAN), options))
