@@ -63,6 +63,7 @@ def plan_submission(
 
     With `sampler.until`, the job that follows an array submits the next, giving `after_round`.
     """
+    began = time.process_time()
     if not dry_run and shutil.which("sbatch") is None:
         raise InputError(
             "sbatch is not on the PATH, so this is not a Slurm login node.\n"
@@ -84,13 +85,15 @@ def plan_submission(
     goal = reachable_goal(spec, job.kind, runs, reporter)
     if ensemble is None:
         coming = NextRound(0, list(range(1, runs + 1)))
-    elif after_round is not None and min(map(ensemble.round_of, range(1, runs + 1))) < after_round:
-        # Tasks that have failed once would be queued for ever.
-        fault = f"some runs did not finish round {after_round}. See their logs, and submit again."
-        coming = NextRound(after_round, [], fault)
     else:
-        clock = Clock(ensemble, spec.sampler.goal, time.process_time())
-        coming = Planner(ensemble, spec, target, goal, threads, clock, reporter).next_round()
+        clock = Clock(ensemble, spec.sampler.goal, began)
+        # Tasks that have failed once would be queued for ever.
+        if after_round is None or min(map(ensemble.round_of, range(1, runs + 1))) >= after_round:
+            coming = Planner(ensemble, spec, target, goal, threads, clock, reporter).next_round()
+        else:
+            coming = NextRound(after_round, [], _unfinished(after_round, clock))
+        if coming.runs and not dry_run:
+            clock.save()
 
     options = ["--allow-code"] if job.allow_code else []
     if job.checkpoint_every != CHECKPOINT_SECONDS:
@@ -116,6 +119,12 @@ def plan_submission(
         diagnose_script(folder, judging_job, again, text),
         coming.shortfall,
     )
+
+
+def _unfinished(round: int, clock: Clock) -> str:
+    if clock.spent > clock.allowed:
+        return f"sampler.until is not met, and unfinished runs will resume.\n{clock.more_time()}"
+    return f"some runs did not finish round {round}. See their logs, and submit again."
 
 
 def _size(needed: int) -> str:

@@ -8,8 +8,9 @@ import subprocess
 import pytest
 
 from gsmc_cli import open_ensemble
+from gsmc_cli.ensemble.layout import Layout
 from gsmc_cli.memory_limits import allowed_memory, planning_for
-from gsmc_cli.runner.slurm_script import Resources
+from gsmc_cli.runner.slurm_script import Resources, status_folder
 from tests.runner.support import gsmc, results, write_spec
 
 SBATCH = """#!/bin/sh
@@ -21,6 +22,7 @@ echo "Welcome to the cluster"
 echo "$((40 + $(wc -l <"$0.calls")))$CLUSTER"
 """
 ROUNDS = ("--set", "sampler.until={ess: 20}")
+TWO_RUNS = {"particles": 200, "runs": 2, "seed": 1, "max_tries": 1000, "until": "converged"}
 SCONTROL = """#!/bin/sh
 [ -n "$SETTINGS" ] && echo "$SETTINGS"
 """
@@ -256,32 +258,83 @@ def test_the_next_round_is_judged_by_the_memory_of_its_tasks(monkeypatch):
     assert allowed_memory()[0] == 2**20
 
 
-@pytest.mark.system
-@pytest.mark.parametrize(
-    ("ending", "status"),
-    [("runs", 2), ("diagnose", 2), ("hours", 4), ("failed", 2), ("cancelled", 143), ("round", 0)],
-)
-def test_the_job_after_an_array_ends_as_one_machine_would(
-    tmp_path, folder, sbatch_calls, ending, status
-):
-    def run(script, **variables):
-        text = (folder / "slurm" / f"{script}.sbatch").read_text()
-        environment = os.environ | variables
-        return subprocess.run(["bash", "-c", text], env=environment, capture_output=True, text=True)
+def run_script(folder, name, task="", refuse=""):
+    text = (folder / "slurm" / f"{name}.sbatch").read_text()
+    environment = os.environ | {"SLURM_ARRAY_TASK_ID": str(task), "REFUSE": refuse}
+    return subprocess.run(["bash", "-c", text], env=environment, capture_output=True, text=True)
 
-    until = {"ess": 200, "cpu_hours": 1e-6 if ending == "hours" else 1}
-    sampler = {"particles": 200, "runs": 2, "seed": 1, "until": until}
-    if ending in ("failed", "cancelled"):
-        sampler = {"particles": 20, "runs": 2, "seed": 1}
-    spec = write_spec(tmp_path / "s.yaml", sampler=sampler, rho=0)
+
+def has_report(folder):
+    return (folder / "report" / "report.html").exists()
+
+
+@pytest.fixture
+def short_of_goal(tmp_path, folder, sbatch_calls):
+    """An array has ended, and another round is needed."""
+    sampler = {"particles": 300, "runs": 2, "seed": 11, "until": {"ess": 200, "cpu_hours": 1}}
+    spec = write_spec(tmp_path / "s.yaml", sampler=sampler, districts=2, rho=0.65, constraints=[])
     assert gsmc("submit", spec, "-o", folder).exit_code == 0
-    assert run("runs", SLURM_ARRAY_TASK_ID="1").returncode == 0
-    if ending != "cancelled":
-        # There is no run 3, so that task fails.
-        run("runs", SLURM_ARRAY_TASK_ID="3" if ending == "failed" else "2")
-    if ending == "failed":
-        run("runs", SLURM_ARRAY_TASK_ID="2")
-    result = run("diagnose", REFUSE=ending)
-    assert result.returncode == status, result.stderr
-    assert (folder / "report" / "report.html").exists() == (ending != "round")
-    assert ("submit again" in result.stderr) == (ending == "diagnose")
+    for run in (1, 2):
+        assert gsmc("sample", spec, "-o", folder, "--run", run, "--threads", 1).exit_code == 0
+        (status_folder(folder) / str(run)).write_text("0\n")
+
+
+@pytest.mark.system
+@pytest.mark.usefixtures("short_of_goal")
+@pytest.mark.parametrize(
+    ("ending", "status", "said"),
+    [
+        ("round", 0, "submitted 2 runs"),
+        ("runs", 2, "QOSMaxSubmitJobPerUserLimit"),
+        ("diagnose", 2, "submit again"),
+        ("hours", 4, "would pass until.cpu_hours"),
+    ],
+)
+def test_the_job_after_an_array_submits_another_or_writes_the_report(folder, ending, status, said):
+    accounts = Layout(folder).accounts
+    if ending == "hours":
+        (accounts / "spent").write_text("3600")
+    before = set(accounts.iterdir())
+    result = run_script(folder, "diagnose", refuse=ending)
+    assert (result.returncode, has_report(folder)) == (status, ending != "round"), result.stderr
+    assert said in result.stderr
+    # Its judging counts toward `cpu_hours` in the rounds that follow.
+    assert (set(accounts.iterdir()) > before) == (ending != "hours")
+
+
+@pytest.mark.system
+@pytest.mark.usefixtures("sbatch_calls")
+@pytest.mark.parametrize(
+    ("changes", "status", "said"),
+    [
+        ({"sampler": {"until": {"cpu_hours": 1e-9}}}, 4, "cpu_hours: "),
+        ({"constraints": [{"type": "cut_edges", "max": 8}]}, 3, "See their logs"),
+        ({"analysis": {"keep": [{"statistic": "cut_edges", "max": 13}]}}, 4, "sampler.particles="),
+    ],
+    ids=["no time for a first round", "a stall", "too few kept"],
+)
+def test_the_last_job_ends_as_one_machine_would(tmp_path, folder, changes, status, said):
+    changes = {"map": {"grid": [6, 6]}, "districts": 4, "sampler": {}} | changes
+    changes["sampler"] = TWO_RUNS | changes["sampler"]
+    spec, alone = write_spec(tmp_path / "s.yaml", **changes), tmp_path / "alone"
+    assert gsmc("sample", spec, "-o", alone, "--threads", 1).exit_code == status
+    gsmc("diagnose", alone)
+    assert gsmc("submit", spec, "-o", folder).exit_code == 0
+    for task in (1, 2):
+        run_script(folder, "runs", task)
+    result = run_script(folder, "diagnose")
+    assert (result.returncode, has_report(folder)) == (status, has_report(alone)), result.stderr
+    assert said in result.stderr
+
+
+@pytest.mark.system
+@pytest.mark.usefixtures("sbatch_calls")
+@pytest.mark.parametrize(("tasks", "status"), [([1], 143), ([1, 3, 2], 2)])
+def test_a_task_that_is_cancelled_or_fails_gives_the_status(spec_file, folder, tasks, status):
+    assert gsmc("submit", spec_file, "-o", folder).exit_code == 0
+    # There is no run 3, so that task fails.
+    assert [run_script(folder, "runs", task).returncode for task in tasks] == [0, 2, 0][
+        : len(tasks)
+    ]
+    result = run_script(folder, "diagnose")
+    assert (result.returncode, has_report(folder)) == (status, True), result.stderr
