@@ -18,7 +18,7 @@ def _plans(file: File) -> Records:
     for line, record in records(file):
         if not isinstance(record, dict) or "_tag_" not in record:
             raise file.fault(f"has no `_tag_` at line {line:,}. Tag every line, or none.")
-        if record["_tag_"] == "plan":
+        if str(record["_tag_"]).strip().casefold() == "plan":
             yield line, record | {"assignment": record.get("plan")}
         else:
             skipped[quoted(record["_tag_"])] += 1

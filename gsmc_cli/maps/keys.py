@@ -140,7 +140,9 @@ def _likely(fits: Readings, units: Units, heading: str | None) -> Readings:
     """The readings that the keys' heading and order leave open."""
     if "ids" in fits and (heading or "").casefold() == units.name.casefold():
         return {"ids": fits["ids"]}
-    nameless = NAMELESS.fullmatch(heading or "")
+    # R numbers columns as `V1` or `X1`, but no program numbers them as `P1`.
+    is_lettered = "ids" in fits and not fits["ids"].str.match(r"[VX]?\d|$").all()
+    nameless = NAMELESS.fullmatch(heading or "") and not is_lettered
     in_order = {kind for kind, ids in fits.items() if _is_in_order(ids, units)}
     # A column of row numbers is that, even on a map whose ids are its own row numbers.
     if nameless and heading is not None and in_order == fits.keys() == {"ids", "position"}:

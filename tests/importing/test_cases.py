@@ -138,6 +138,9 @@ def test_tagged_lines(case):
     ensemble, said = imported("plans.jsonl")
     assert (sizes(ensemble), stored(ensemble)[:2]) == ([3], [QUARTERS, [*ROWS[:8], *QUARTERS[8:]]])
     assert "metadata" in said
+    Path("respelt").write_text(Path("plans.jsonl").read_text().replace('"plan",', '"Plan ",', 1))
+    assert '"Plan "' in Path("respelt").read_text()
+    assert sizes(imported("respelt")[0]) == [3]
 
 
 def test_frcws_plans_count_for_each_step_until_the_next(case):

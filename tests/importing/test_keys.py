@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from gsmc_cli import import_plans
 from gsmc_cli.errors import InputError
 from gsmc_cli.maps.ids import aligned
+from gsmc_cli.maps.keys import Units, match_units
 from gsmc_cli.maps.load import load_map
 from gsmc_cli.spec.load import parse_spec
 
@@ -132,3 +133,15 @@ def test_a_plan_is_never_read_as_another(tmp_path, use):
 )
 def test_keys_that_could_be_other_units_stay_as_they_are(keys, ids):
     assert aligned(pd.Series(keys), ids).tolist() == keys
+
+
+def test_keys_that_count_are_in_doubt_only_if_a_program_would_number_so():
+    def matched(prefix):
+        ids = pd.Series([f"{prefix}{n}" for n in (3, 1, 2)], dtype="string")
+        keys = pd.Series([f"{prefix}{n}" for n in (1, 2, 3)])
+        return match_units(keys, Units(ids, ids, None, "id"), "plan", [], None, None).tolist()
+
+    assert matched("P") == ["P1", "P2", "P3"]
+    for prefix in ("", "V"):
+        with pytest.raises(InputError, match="more than one way"):
+            matched(prefix)

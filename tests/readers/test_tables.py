@@ -153,7 +153,7 @@ def test_a_doubtful_separator_is_asked_for(saved):
     assert list(read_table(path, ReadOptions(separator=";")).columns) == ["id", "name, first"]
 
 
-@pytest.mark.parametrize("title", ["", "People by tract, 2020\nSource: the census; Iowa\n\n"])
+@pytest.mark.parametrize("title", ["", "People by tract, 2020; Iowa\n\n"])
 @pytest.mark.parametrize(
     ("separator", "cell"),
     [
