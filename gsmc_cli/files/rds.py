@@ -84,7 +84,7 @@ def parse_rds(file: File) -> RValue:
     except ImportError:
         raise file.fault(
             "is an R file, and reading one needs the package rdata. Install it with:\n"
-            "  pip install rdata"
+            '  pip install "rdata<1.2"'
         ) from None
     try:
         with file.path.open("rb") as stream, warnings.catch_warnings(action="ignore"):

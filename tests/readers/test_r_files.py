@@ -138,5 +138,5 @@ def test_many_small_objects_count_toward_the_limit(save, monkeypatch):
 
 def test_without_the_package_the_remedy_is_named(save, monkeypatch):
     monkeypatch.setitem(sys.modules, "rdata", None)
-    with pytest.raises(InputError, match="pip install rdata"):
+    with pytest.raises(InputError, match='pip install "rdata<'):
         read_source(save(redist_map()))
