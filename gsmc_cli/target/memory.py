@@ -3,6 +3,7 @@
 from gsmc_cli.cpus import available_cpus
 from gsmc_cli.memory_limits import allowed_memory
 from gsmc_cli.spec.models import Spec
+from gsmc_cli.target.finishing import finishes_with_chains
 from gsmc_cli.target.model import Target
 
 # Python, its libraries and the compiled kernels.
@@ -12,8 +13,10 @@ _SCRATCH_BYTES_PER_UNIT = 300
 _BYTES_PER_PARTICLE = 700
 # Each of these has as much: the sizes of a plan's regions, its ancestors, and its links.
 _BYTES_PER_DISTRICT = 4
-# A step holds parents and children. Storing a run holds its plans, and a copy of them in order.
-_COPIES = 2
+# A step holds parents and children. A run with chains also holds their latest records, and, while
+# it is stored, its plans and a copy of them in order.
+_SPLIT_COPIES = 2
+_FINISHING_TIMES = 3
 
 
 def estimate_memory(spec: Spec, target: Target, threads: int | None = None) -> int:
@@ -24,7 +27,9 @@ def estimate_memory(spec: Spec, target: Target, threads: int | None = None) -> i
     plan += _BYTES_PER_DISTRICT * target.districts * (2 + (sampler.space == "linking_edge"))
     # The ancestors are copied once more on their way from parent to child.
     ancestors = _BYTES_PER_DISTRICT * target.districts
-    per_particle = _COPIES * plan + ancestors + _BYTES_PER_PARTICLE
+    per_particle = _SPLIT_COPIES * plan + ancestors + _BYTES_PER_PARTICLE
+    if finishes_with_chains(target, sampler):
+        per_particle *= _FINISHING_TIMES
     return (
         _BASE_BYTES
         + per_particle * spec.sampler.particles

@@ -59,7 +59,7 @@ MAPS = {
 def test_from_init_to_plans(gsmc, shared_maps, name):
     units, districts, edits = MAPS[name]
     spec = gsmc("init", shared_maps / name).stdout.strip()
-    edits = [*edits, "sampler={particles: 20, runs: 1, seed: 1, mcmc_accepts: 0}"]
+    edits = [*edits, "sampler={particles: 20, runs: 1, seed: 1, mcmc_accepts: 2}"]
     options = [f"--set={edit.replace('{maps}', str(shared_maps))}" for edit in edits]
     folder = Path(gsmc("sample", spec, "--threads", 1, *options).stdout.strip())
 
