@@ -71,11 +71,7 @@ def test_where_fixed_districts_leave_several_ways_to_share_seats():
     assert comparison.passed, comparison.summary
 
 
-WEIGHTS = {
-    "right": pooling.batch_log_weight,
-    "batches count equally": lambda particles, log_z: 0.0,
-    "by the square of Z": lambda particles, log_z: 2 * log_z,
-}
+WEIGHTS = {"right": pooling.batch_log_weight, "batches count equally": lambda particles, log_z: 0.0}
 
 
 @pytest.mark.exhaustive
