@@ -112,7 +112,7 @@ def diagnose(
         ),
         exhibits=gather_exhibits(statistics, measured, references),
         kept=pooled.kept,
-        design=tuple(describe_design(ensemble)),
+        design=tuple(describe_design(ensemble, [run.run for run in measured])),
         notes=(
             *statistics.notes,
             *pooled.notes,

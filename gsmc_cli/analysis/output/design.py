@@ -16,11 +16,11 @@ _WHY = {
 }
 
 
-def describe_design(ensemble: Ensemble) -> Iterator[str]:
-    """A paragraph on the runs of the latest round, and then any on the others and on pilots."""
+def describe_design(ensemble: Ensemble, runs: Sequence[int]) -> Iterator[str]:
+    """A paragraph on those of `runs` at the latest round, and any on the others and on pilots."""
     if ensemble.kind not in ("smc", "chain"):
         return
-    rounds, designs = ensemble.rounds(), ensemble.designs()
+    rounds, designs = {run: ensemble.round_of(run) for run in runs}, ensemble.designs()
     last = max(rounds.values())
     followed = [design for design in designs if design.first_round <= last]
     if not followed:
@@ -28,7 +28,7 @@ def describe_design(ensemble: Ensemble) -> Iterator[str]:
         return
     design = followed[-1]
     first = next(each for each in followed if each.first_round == design.first_round)
-    yield " ".join(_sentences(ensemble, first, last))
+    yield " ".join(_sentences(ensemble, len(runs), first, last))
     if behind := [f"run {run} at round {round}" for run, round in rounds.items() if round < last]:
         yield f"Those are the figures of round {last}. Some runs are behind: {listing(behind)}."
     if designs[0].pilot.brief.reason == "earlier_version":
@@ -47,11 +47,11 @@ def describe_design(ensemble: Ensemble) -> Iterator[str]:
         )
 
 
-def _sentences(ensemble: Ensemble, design: Design, round: int) -> Iterator[str]:
+def _sentences(ensemble: Ensemble, runs: int, design: Design, round: int) -> Iterator[str]:
     sampler, is_chain = ensemble.spec.sampler, ensemble.kind == "chain"
     method = "Markov chain Monte Carlo" if is_chain else _SMC
     yield (
-        f"The plans were drawn by {method}, in {counted(len(ensemble.runs), 'independent run')} "
+        f"The plans were drawn by {method}, in {counted(runs, 'independent run')} "
         f"from the seed {ensemble.manifest.seed}."
     )
     yield "A pilot fixed the design before the runs were drawn, and none of its plans is used."
@@ -94,7 +94,7 @@ def _sentences(ensemble: Ensemble, design: Design, round: int) -> Iterator[str]:
     yield "The runs count equally."
     if design.growth == "chains":
         yield (
-            f"The chains have {counted(design.chains * len(ensemble.runs), 'start')} in all, so "
+            f"The chains have {counted(design.chains * runs, 'start')} in all, so "
             "they could miss a kind of plan that no series of moves reaches."
         )
         if not is_chain:
