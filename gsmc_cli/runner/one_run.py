@@ -113,7 +113,7 @@ class CheckpointedRun:
 
     def finish(self) -> None:
         run = self.run
-        if run.taken > self.first_step and run.is_on:
+        if run.taken > self.first_step:
             self.reporter.note(f"run {self.number} resumes after {self._position()}")
         try:
             while run.is_on:

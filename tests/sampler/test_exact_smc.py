@@ -136,17 +136,24 @@ def test_a_trivial_hierarchy_changes_nothing(hierarchy):
 
 
 @pytest.mark.exhaustive
-def test_the_unbiased_estimate_of_z_holds_with_two_particles():
-    """With so few particles the usual estimate is plainly too high, and this one is not."""
+def test_the_unbiased_estimate_of_z_holds_with_two_particles(monkeypatch):
+    """With so few particles, stopping at the last success that is needed plainly overstates Z."""
     target, exact = case("sizes_2_3", districts=2, seats=5)
 
-    def errors(unbiased):
-        keys = settings(particles=2, unbiased_z=unbiased, k=6)
+    def errors():
+        keys = settings(particles=2, unbiased_z=True, k=6)
         log_zs = np.array([steps[-1].log_z for _, steps in draw_runs(Request(target, keys), 400)])
         ratios = np.exp(log_zs - exact.log_z)
         return (ratios.mean() - 1) / (ratios.std(ddof=1) / len(ratios) ** 0.5)
 
-    assert abs(errors(unbiased=True)) < 4 < errors(unbiased=False)
+    def stopping_early(*arguments):
+        splits = find_splits(*arguments)
+        splits.number[-1] = splits.number[-2] + 1
+        return splits
+
+    assert abs(errors()) < 4
+    monkeypatch.setattr(step, "find_splits", stopping_early)
+    assert errors() > 4
 
 
 def test_where_the_search_stops_does_not_depend_on_a_heavy_parent():

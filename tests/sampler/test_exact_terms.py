@@ -10,6 +10,7 @@ from gsmc_cli.exact.scores import score_plans
 from gsmc_cli.spec.term_kinds import DistrictTerm
 from gsmc_cli.spec.terms import TERM_CLASSES
 from tests.sampler.small import (
+    PARTICLES,
     SPACES,
     UNITS,
     assert_exact,
@@ -206,4 +207,6 @@ def test_a_strength_of_1000_that_every_plan_incurs(accepts, space):
     scores, _ = exact_scores("total_splits")
     assert scores.min() > 0
     target, exact = case(SCHEME, constraints=[{**TERMS["total_splits"], "strength": 1000}])
-    assert_exact(target, exact, space=space, mcmc_accepts=accepts)
+    # Without moves, one run in ten of the usual size meets no plan that has the fewest splits.
+    particles = PARTICLES if accepts else 10 * PARTICLES
+    assert_exact(target, exact, space=space, mcmc_accepts=accepts, particles=particles)

@@ -37,10 +37,10 @@ def test_false_alarms_are_no_commoner_than_stated(exact, rng, style):
 
 
 @pytest.mark.exhaustive
-def test_the_bias_of_a_ratio_raises_no_alarm_in_many_short_runs(exact, rng):
-    runs, log_zs = exact_runs(exact, rng, 3000, 50, "weighted", proposal_power=-0.5)
-    assert compare_plans(exact, runs, log_zs).passed
-    assert not compare_plans(exact, runs, None).passed
+@pytest.mark.parametrize(("runs", "particles", "passes"), [(3000, 50, False), (50, 3000, True)])
+def test_the_bias_that_many_short_runs_give_a_report_is_found(exact, rng, runs, particles, passes):
+    drawn = exact_runs(exact, rng, runs, particles, "weighted", proposal_power=-0.5)
+    assert compare_plans(exact, *drawn).passed == passes
 
 
 def test_rotation_p_values_are_uniform_whatever_the_covariance(rng):
