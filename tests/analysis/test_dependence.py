@@ -75,6 +75,17 @@ def test_the_ess_is_that_of_repeated_samples_and_intervals_cover(name):
     assert 0.91 <= np.mean([low <= 0 <= high for low, high in ends]) <= 0.99
 
 
+@pytest.mark.exhaustive
+def test_intervals_cover_in_the_samples_that_look_best():
+    """`until` stops on such samples. Here they are the half with the higher ESS."""
+    (known, draw), random = SAMPLES["related chains"], np.random.default_rng(1)
+    samples = (draw(random).ravel() for _ in range(6000))
+    found = [(each @ known.runs.pooled, known.precision(each)) for each in samples]
+    found.sort(key=lambda pair: pair[1].ess)
+    ends = [mean_interval(mean, each.error, each.freedom, (-9, 9)) for mean, each in found[3000:]]
+    assert np.mean([low <= 0 <= high for low, high in ends]) >= 0.94
+
+
 @pytest.mark.parametrize("chain", [ROWS, ROWS // 20, ROWS * 0])
 @pytest.mark.parametrize("ancestors", [None, [GENEALOGY]])
 def test_runs_that_disagree_are_worth_few_plans(chain, ancestors):

@@ -50,6 +50,7 @@ class Precision(NamedTuple):
     """Of the mean of one number. All are NaN where it never varies, or nothing tells."""
 
     ess: float
+    # The standard error on which intervals rest. It may be a little more than `ess` implies.
     error: float
     # The degrees of freedom of `error`.
     freedom: float
@@ -181,7 +182,11 @@ class Dependence:
                 variance, freedom = beyond, found.freedom
 
         variance = max(variance, spread / max(self._plans - 1, 1))
-        return Precision(spread / variance + 1, math.sqrt(variance), freedom)
+        # A sample that misses a rare kind of plan is both off and short of variance, and `until`
+        # tends to stop on such a one. So the variance is raised by its own standard error, unless
+        # it is only the spread between runs, for which Student's interval allows in full.
+        caution = 1 + math.sqrt(2 / freedom) if self.has_ancestry else 1
+        return Precision(spread / variance + 1, math.sqrt(variance * caution), freedom)
 
 
 def _generations(ancestors: Sequence[Ints], weight: Floats) -> Iterator[Families]:
