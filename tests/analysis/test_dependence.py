@@ -93,6 +93,14 @@ def test_runs_that_disagree_are_worth_few_plans(chain, ancestors):
     assert dependence(chain, ancestors).precision(values.ravel()).ess < 15
 
 
+def test_the_error_is_never_less_than_the_runs_show():
+    known, random = dependence(ROWS * 0), np.random.default_rng(1)
+    for _ in range(20):
+        values = autoregression(random, 1, 0.9)[:, 0]
+        between = values.mean(axis=1).std(ddof=1) / math.sqrt(RUNS)
+        assert known.precision(values.ravel()).error >= between * (1 - 1e-9)
+
+
 def test_runs_of_few_long_chains_do_not_hide_one_of_many_short_ones():
     lineages = [Lineage(ROWS // length, [GENEALOGY]) for length in (500, 500, 500, 4)]
     assert Dependence(Runs([np.ones(PLANS)] * RUNS), lineages).starts(3) == pytest.approx(256)

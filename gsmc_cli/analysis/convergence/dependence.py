@@ -50,7 +50,7 @@ class Precision(NamedTuple):
     """Of the mean of one number. All are NaN where it never varies, or nothing tells."""
 
     ess: float
-    # The standard error on which intervals rest. It may be a little more than `ess` implies.
+    # The standard error on which intervals rest. It may be more than `ess` implies.
     error: float
     # The degrees of freedom of `error`.
     freedom: float
@@ -129,7 +129,7 @@ class Dependence:
         self._chains = _Chains(
             np.concatenate([each.chain_lengths for each in lineages]), runs.pooled
         )
-        whole = Families([np.zeros(size, int) for size in runs.sizes], runs.pooled)
+        self._whole = Families([np.zeros(size, int) for size in runs.sizes], runs.pooled)
         known = [each.ancestors for each in lineages if each.ancestors is not None]
         self.has_ancestry = len(known) == len(lineages)
         # The families that are always counted, one set for each part, and those that are checks.
@@ -141,7 +141,7 @@ class Dependence:
                     enough = families.number >= _ENOUGH_FAMILIES
                     (self._counted if enough else self._checks).append(families)
         if len(runs) > 1:
-            (self._checks if self.has_ancestry else self._counted).append(whole)
+            (self._checks if self.has_ancestry else self._counted).append(self._whole)
 
     def starts(self, split: int) -> float:
         """How many plans of a split (from 0), or chains, the whole sample grew from, in effect."""
@@ -185,8 +185,11 @@ class Dependence:
         # A sample that misses a rare kind of plan is both off and short of variance, and `until`
         # tends to stop on such a one. So the variance is raised by its own standard error, unless
         # it is only the spread between runs, for which Student's interval allows in full.
-        caution = 1 + math.sqrt(2 / freedom) if self.has_ancestry else 1
-        return Precision(spread / variance + 1, math.sqrt(variance * caution), freedom)
+        cautious = variance * (1 + math.sqrt(2 / freedom)) if self.has_ancestry else variance
+        # A drift that is as slow as the chains are long shows only in the spread between runs.
+        if len(self.runs) > 1:
+            cautious = max(cautious, self._whole.variance(terms).value)
+        return Precision(spread / variance + 1, math.sqrt(cautious), freedom)
 
 
 def _generations(ancestors: Sequence[Ints], weight: Floats) -> Iterator[Families]:
