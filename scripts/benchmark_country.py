@@ -8,6 +8,7 @@ it is divided by the effective sample size of the slowest statistic, as this che
 """
 
 import argparse
+import math
 import subprocess
 import tarfile
 import tempfile
@@ -57,6 +58,8 @@ def checkout(commit: str, home: Path) -> Path:
 
 
 def cost(samples: list[Sample]) -> float:
+    if not all(each.ess_min for each in samples):
+        return math.inf
     return geometric_mean(each.seconds / each.ess_min for each in samples)
 
 
@@ -97,7 +100,12 @@ def main() -> None:
                 for key in (group, "all"):
                     gains.setdefault(key, []).append(gain)
         for key, found in gains.items():
-            print(f"The geometric mean of the gains, {key}: {geometric_mean(found):.2f}")
+            known = [gain for gain in found if 0 < gain < math.inf]
+            mean = f"{geometric_mean(known):.2f}" if known else "unknown"
+            print(
+                f"The geometric mean of the gains, {key}, over the {len(known)} of "
+                f"{len(found)} rows in which both stored plans: {mean}"
+            )
 
 
 if __name__ == "__main__":

@@ -73,10 +73,12 @@ def sample(spec: Spec, folder: Path, threads: int, source: Path | None = None) -
             sys.exit(folder.with_suffix(".log").read_text()[-2000:])
         timing.write_text(f"{usage.ru_utime + usage.ru_stime} {usage.ru_maxrss / 1000}")
     ensemble = open_ensemble(folder)
+    seconds, megabytes = map(float, timing.read_text().split())
+    if not ensemble.runs:  # The time ran out before any was stored.
+        return Sample(seconds, megabytes, -1, False, 0, [])
     found = diagnose(ensemble, threads=threads)
     estimates = [each.estimate for each in found.plan_statistics]
     estimates += [rank for each in found.district_statistics for rank in each.ranks]
-    seconds, megabytes = map(float, timing.read_text().split())
     passed = bool(found.verdict.converged) and found.audit.passed
     return Sample(
         seconds, megabytes, ensemble.round_of(1), passed, found.verdict.ess_min, estimates
