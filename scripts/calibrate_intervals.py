@@ -72,7 +72,6 @@ CASES = {
     "grid-until": Case("grid-5x7", [*_UNIFORM_HALVES, "sampler.until=converged"], enumerable=True),
     "tennessee-until": Case("tennessee"),
     "michigan-until": Case("michigan-38", seeds=16),
-    "georgia-until": Case("georgia", seeds=12),
 }
 
 
