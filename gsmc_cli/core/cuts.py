@@ -7,9 +7,10 @@ deviation rule, b is the paper's |ok(T)|. A cut is chosen with probability p_cut
 
 import math
 
-from gsmc_cli.core.buffers import Indices, Longs
+from gsmc_cli.core.buffers import Bytes, Indices, Longs
 from gsmc_cli.core.compiling import kernel
 from gsmc_cli.core.rules import Rules, log_look_ahead, log_preference
+from gsmc_cli.core.streams import Stream, uniform
 from gsmc_cli.core.structs import Struct
 
 
@@ -28,6 +29,29 @@ class Cuts(Struct):
     highest: Longs
     least: int
     most: int
+
+
+class Choice(Struct):
+    """The cuts that have been offered, and the one of them that is chosen so far."""
+
+    stream: Stream
+    # Their summed mass, and whether one is to be chosen or they are only counted.
+    mass: float
+    is_choosing: bool
+    # The cluster that is cut, the option and the people of side 1, and the side of the root.
+    cluster: int
+    option: int
+    population: int
+    root_side: int
+    # The vertex whose exit is removed, and that arc, which leaves side 1 in a single cut.
+    vertex: int
+    arc: int
+    # Of a double cut: the other such vertex or NONE, and the arc added. Otherwise both are NONE.
+    second_vertex: int
+    added: int
+    # The side of each child of the cluster. Then, as bits by word, the side of every node.
+    side: Bytes
+    sides: Longs
 
 
 def new_cuts(rules: Rules) -> Cuts:
@@ -106,12 +130,7 @@ def edge_mass(cuts: Cuts, population: int) -> float:
 
 
 @kernel
-def choose_option(cuts: Cuts, population: int, position: float) -> int:
-    """The option at `position` along the masses that `edge_mass` sums."""
-    option = first_option(cuts, population)
-    while option + 1 < cuts.options and cuts.lowest[option + 1] <= population:
-        position -= option_mass(cuts, option, population)
-        if position < 0:
-            break
-        option += 1
-    return option
+def is_chosen(choice: Choice, mass: float) -> bool:
+    """Offer a cut. It replaces the choice with the chance that leaves every cut its p_cut."""
+    choice.mass += mass
+    return choice.is_choosing != 0 and uniform(choice.stream) * choice.mass < mass

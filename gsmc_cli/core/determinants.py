@@ -9,13 +9,14 @@ import math
 import numpy as np
 
 from gsmc_cli.arrays import Ints
+from gsmc_cli.core.bitsets import WORD, range_mask
 from gsmc_cli.core.buffers import Indices, Longs, Reals
 from gsmc_cli.core.compiling import kernel
 from gsmc_cli.core.graph import LOW_BITS, LOW_MASK, Graph
 from gsmc_cli.core.instructions import wrapping_sum
 from gsmc_cli.core.plan import NONE
-from gsmc_cli.core.region import Region, find_clusters, open_cluster
-from gsmc_cli.core.streams import subkey
+from gsmc_cli.core.region import Region, list_children, node_range, open_cluster, top_cluster
+from gsmc_cli.core.streams import mix, subkey
 from gsmc_cli.core.structs import Struct
 from gsmc_cli.kernel_cache import compiled
 
@@ -32,13 +33,13 @@ class Factors(Struct):
     pivot: Reals
     rows: Indices
     entries: Reals
-    # By vertex: the elimination tree, the row being solved for, and the hash of its nodes.
+    # By vertex: the elimination tree, the row being solved for, and the clusters still to do.
     parent: Indices
     visited: Indices
     row: Reals
     path: Indices
     pattern: Indices
-    hashes: Longs
+    pending: Indices
     remembered_hash: Longs
     remembered_value: Reals
 
@@ -50,7 +51,7 @@ def column_starts(graph: Graph) -> Ints:
 
 def new_factors(starts: Ints) -> Factors:
     vertices = len(starts) - 1
-    by_vertex = ("column_end", "pivot", "parent", "visited", "row", "path", "pattern", "hashes")
+    by_vertex = ("column_end", "pivot", "parent", "visited", "row", "path", "pattern", "pending")
     return Factors(
         column_start=starts,
         rows=starts[-1],
@@ -80,23 +81,31 @@ def _column_lengths(first_exit: Ints, exits: Ints) -> Ints:
 
 @kernel
 def log_trees(factors: Factors, region: Region) -> float:
-    find_clusters(region)
-    total = 0.0
-    for i in range(region.size, region.vertices):
-        cluster = region.members[i]
-        first, end = region.first_child[cluster], region.end_child[cluster]
-        key = subkey(_HASH_KEY, cluster)
-        for j in range(first, end):
-            child = region.members[j]
-            own = subkey(_HASH_KEY, child) if j < region.size else factors.hashes[child]
-            key = wrapping_sum(key, own)
-        factors.hashes[cluster] = key
-        if end - first > 1:
-            slot = key & (_REMEMBERED - 1)
-            if factors.remembered_hash[slot] != key:
-                factors.remembered_hash[slot] = key
-                factors.remembered_value[slot] = _log_minor(factors, region, cluster)
-            total += factors.remembered_value[slot]
+    graph, pending = region.graph, factors.pending
+    pending[0] = top_cluster(region)
+    region.effort += region.size[pending[0]]
+    total, waiting = 0.0, 1
+    while waiting:
+        waiting -= 1
+        cluster = pending[waiting]
+        key, (first, end) = subkey(_HASH_KEY, -cluster), node_range(region, cluster)
+        for word in range(first >> 6, (end + WORD - 1) >> 6):
+            bits = region.bits[word] & range_mask(word, first, end)
+            if bits:
+                key = wrapping_sum(key, mix(bits ^ subkey(_HASH_KEY, word)))
+        slot = key & (_REMEMBERED - 1)
+        # Whether a value is remembered depends on the thread, and the effort must not.
+        effort = region.effort
+        if factors.remembered_hash[slot] != key:
+            factors.remembered_hash[slot] = key
+            factors.remembered_value[slot] = _log_minor(factors, region, cluster)
+        total += factors.remembered_value[slot]
+        if graph.tier[cluster] > 1:
+            list_children(region, cluster)
+            for i in range(graph.lowest_child[cluster], region.end_child[cluster]):
+                pending[waiting] = region.members[i]
+                waiting += region.size[region.members[i]] > 1
+        region.effort = effort
     return total
 
 
@@ -106,7 +115,7 @@ def _log_minor(factors: Factors, region: Region, cluster: int) -> float:
     open_cluster(region, cluster)
     row, rows, entries, pattern = factors.row, factors.rows, factors.entries, factors.pattern
     total, product = 0.0, 1.0
-    for i in range(region.first_child[cluster], region.end_child[cluster] - 1):
+    for i in range(region.graph.lowest_child[cluster], region.end_child[cluster] - 1):
         vertex = region.members[i]
         factors.parent[vertex] = NONE
         factors.visited[vertex] = vertex

@@ -40,7 +40,7 @@ def stage_redraw(work: Workspace, a: int, b: int, strengths: Reals, beta: float)
 
     It is −∞ where a hard term rules the new plan out.
     """
-    rules, tree, cuts, scores = work.rules, work.tree, work.cuts, work.scores
+    rules, choice, cuts, scores = work.rules, work.choice, work.cuts, work.scores
     rise = 0.0
     if len(strengths):
         if score_cut(work, a, b) != NONE:
@@ -49,11 +49,11 @@ def stage_redraw(work: Workspace, a: int, b: int, strengths: Reals, beta: float)
             rise += strengths[term] * (scores.new_score[term] - scores.score[term])
     if rules.rho != 1:
         for side in range(2):
-            gather_side(work.spare.region, tree.region, tree.side, side)
+            gather_side(work.spare.region, work.tree.region, choice.sides, side)
             work.new_log_tau[side] = log_trees(work.factors, work.spare.region)
         before = region_log_tau(work, a) + region_log_tau(work, b)
         rise -= (rules.rho - 1) * (work.new_log_tau[0] + work.new_log_tau[1] - before)
-    population, seats = tree.below[tree.cut_vertex], cuts.side_seats[tree.cut_option]
+    population, seats = choice.population, cuts.side_seats[choice.option]
     preference = log_preference(
         rules, population, seats, cuts.population - population, cuts.seats - seats
     )

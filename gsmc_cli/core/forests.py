@@ -5,12 +5,13 @@ w_A(a) + w_B(b) + Φ(e) for the edge e = (a, b), where w_A(a) is the mass of the
 hanging from a. Two passes give w for every node: the paper's "Faster Forest Weights".
 """
 
+from gsmc_cli.core.bitsets import has
 from gsmc_cli.core.buffers import Indices, Longs, Reals
 from gsmc_cli.core.compiling import kernel
 from gsmc_cli.core.cuts import Cuts, edge_mass
 from gsmc_cli.core.graph import Graph
 from gsmc_cli.core.plan import NONE
-from gsmc_cli.core.region import Region
+from gsmc_cli.core.region import Region, list_nodes
 from gsmc_cli.core.structs import Struct
 
 
@@ -44,21 +45,21 @@ def new_forest(graph: Graph, cuts: Cuts) -> Forest:
 def weigh_trees(forest: Forest, region: Region, up_arc: Indices) -> None:
     """Fill `mass` and `root`. Nothing is subtracted, since masses can differ vastly in size."""
     graph, cuts, order, parent = region.graph, forest.cuts, forest.order, forest.parent
-    size = region.size
+    size = list_nodes(region)
     for i in range(size):
-        node = region.members[i]
+        node = region.nodes[i]
         forest.children[node] = 0
         forest.below[node] = graph.population[node]
         forest.beneath[node] = 0.0
     for i in range(size):
-        node = region.members[i]
+        node = region.nodes[i]
         parent[node] = NONE if up_arc[node] == NONE else graph.head[up_arc[node]]
         if parent[node] != NONE:
             forest.children[parent[node]] += 1
     ready = 0
     for i in range(size):
-        order[ready] = region.members[i]
-        ready += forest.children[region.members[i]] == 0
+        order[ready] = region.nodes[i]
+        ready += forest.children[region.nodes[i]] == 0
 
     for i in range(size):
         node = order[i]
@@ -101,16 +102,16 @@ def effective_boundary(forest: Forest, region: Region, arc: int) -> tuple[float,
     Times the mass of the cut, the sum is the paper's effective boundary length.
     """
     graph = region.graph
-    inside = region.inside
     root, level = forest.root[graph.tail[arc]], graph.level[arc]
     between = edge_mass(forest.cuts, forest.below[root])
     total, edges = 0.0, 0
-    for i in range(region.size):
-        node = region.members[i]
+    for i in range(list_nodes(region)):
+        node = region.nodes[i]
         if forest.root[node] == root:
             for across in range(graph.first_arc[node], graph.first_arc[node + 1]):
                 other = graph.head[across]
-                if forest.root[other] != root and inside[other] and graph.level[across] == level:
+                is_across = forest.root[other] != root and has(region.bits, other)
+                if is_across and graph.level[across] == level:
                     total += 1 / (forest.mass[node] + forest.mass[other] + between)
                     edges += 1
     return total, edges

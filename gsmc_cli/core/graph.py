@@ -16,7 +16,8 @@ from scipy.sparse import csgraph
 from scipy.sparse.linalg import splu
 
 from gsmc_cli.arrays import Ints
-from gsmc_cli.core.buffers import Bytes, Indices, Longs
+from gsmc_cli.core.buffers import Bytes, Indices, Longs, Reals
+from gsmc_cli.core.compiling import kernel
 from gsmc_cli.core.structs import Struct
 
 # An exit is one word: its arc above these bits, and the vertex that it leads to in them.
@@ -33,6 +34,8 @@ class Graph(Struct):
     population: Longs
     component: Indices
     first_arc: Indices
+    # The population of all lower nodes. It is exact, since the total is below 2**52.
+    people_before: Reals
     # At [tier * nodes + node]: the vertex of that tier that holds the node.
     ancestor: Indices
     # By arc, in order of tail.
@@ -40,12 +43,17 @@ class Graph(Struct):
     head: Indices
     twin: Indices
     level: Bytes
-    # By edge: one of its arcs, and that arc's ends.
+    # By edge: one of its arcs, and that arc's ends. The edges between the children of a cluster lie
+    # together, from its `first_edge` up to the next cluster's.
+    first_edge: Indices
     edge_arc: Indices
     edge_tail: Indices
     edge_head: Indices
-    # By vertex: the cluster that holds it, its number of nodes, and where its exits start.
+    # By vertex: its tier, the cluster that holds it, its first node, its number of nodes, and where
+    # its exits start.
+    tier: Bytes
     cluster: Indices
+    first_node: Indices
     size: Indices
     first_exit: Indices
     exits: Longs
@@ -97,6 +105,8 @@ def lay_out(population: Ints, edges: Ints, hierarchy: Ints, *, for_determinants:
     by_vertex = np.argsort(leaves, kind="stable")
     cluster = np.full(vertices, -1)
     cluster[ancestor[:-1]] = ancestor[1:]
+    edge_arc = by_vertex[(tail < head)[by_vertex]]
+    first_place = np.unique(ancestor, return_index=True)[1]
     connections = sparse.coo_array((np.ones(len(tail)), (tail, head)), shape=(nodes, nodes))
     graph = Graph(
         nodes=nodes,
@@ -104,21 +114,36 @@ def lay_out(population: Ints, edges: Ints, hierarchy: Ints, *, for_determinants:
         population=population[order],
         component=csgraph.connected_components(connections, directed=False)[1],
         first_arc=offsets(tail, nodes),
+        people_before=np.pad(np.cumsum(population[order]), (1, 0)),
         ancestor=ancestor.ravel(),
         tail=tail,
         head=head,
         twin=np.roll(arc_of, len(edges))[source],
         level=level,
-        edge_arc=np.flatnonzero(tail < head),
-        edge_tail=tail[tail < head],
-        edge_head=head[tail < head],
+        first_edge=offsets(cluster[leaves[edge_arc]], vertices),
+        edge_arc=edge_arc,
+        edge_tail=tail[edge_arc],
+        edge_head=head[edge_arc],
+        tier=first_place // nodes,
         cluster=cluster,
+        first_node=first_place % nodes,
         size=np.bincount(ancestor.ravel()),
         first_exit=offsets(leaves, vertices),
         exits=np.pad(by_vertex << LOW_BITS | reaches[by_vertex], (0, EXITS_AT_ONCE)),
         lowest_child=offsets(cluster[:-1], vertices),
     )
     return Layout(graph, node, np.tile(np.arange(len(edges)), 2)[source])
+
+
+@kernel
+def child_holding(graph: Graph, cluster: int, node: int) -> int:
+    return graph.ancestor[(graph.tier[cluster] - 1) * graph.nodes + node]
+
+
+@kernel
+def cluster_of_arc(graph: Graph, arc: int) -> int:
+    """The smallest cluster that holds both its ends."""
+    return graph.ancestor[(graph.level[arc] + 1) * graph.nodes + graph.tail[arc]]
 
 
 def log_spanning_trees(graph: Graph) -> float:

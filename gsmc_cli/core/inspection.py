@@ -4,14 +4,13 @@ import math
 
 from gsmc_cli.core.buffers import Reals
 from gsmc_cli.core.compiling import entry_point
-from gsmc_cli.core.cuts import list_options
 from gsmc_cli.core.instructions import fetch, fetch_add
 from gsmc_cli.core.plan import NONE, Particles, load_plan, store_plan
-from gsmc_cli.core.region import find_clusters, gather
+from gsmc_cli.core.region import gather, top_cluster
 from gsmc_cli.core.rules import log_look_ahead
 from gsmc_cli.core.streams import subkey
 from gsmc_cli.core.structs import Struct
-from gsmc_cli.core.trees import draw_tree, finish_tree
+from gsmc_cli.core.trees import finish_tree, plant
 from gsmc_cli.core.workspace import NEXT, STOP, Workspace, score_plan
 
 
@@ -44,11 +43,8 @@ def inspect_particles(work: Workspace, job: Scoring) -> None:
 
         if job.plant_trees:
             work.stream.state = subkey(job.key, row)
-            # No cut is wanted, and a region of no seats has none.
-            list_options(work.cuts, 0, 0, 0)
             for label in range(plan.regions):
                 gather(work.tree.region, plan, label, NONE)
-                find_clusters(work.tree.region)
-                draw_tree(work.tree, NONE, work.everywhere)
+                plant(work.tree, top_cluster(work.tree.region), NONE)
                 finish_tree(work.tree, plan.up_arc)
             store_plan(plan, job.particles, row)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from gsmc_cli.core.compiling import kernel
 from gsmc_cli.core.cycles import cycle_move
-from gsmc_cli.core.merge_split import merge_split
+from gsmc_cli.core.merge_split import double_cut, merge_split
 from gsmc_cli.core.proposals import Proposing
 from gsmc_cli.core.rules import FOREST, GRAPH, LINKING_EDGE
 from gsmc_cli.core.workspace import Workspace
@@ -13,31 +13,23 @@ from gsmc_cli.core.workspace import Workspace
 # A kernel of the workspace, a linkable cut arc of its plan, what all moves share, and β.
 Attempt = Callable[[Workspace, int, Proposing, float], int]
 
-# Balance is tight where merge-split accepts less than this share of its proposals.
-_TIGHT = 0.1
-
 
 class Move(NamedTuple):
     # As the design and the report name it.
     name: str
     attempt: Attempt
     spaces: tuple[int, ...]
-    # Whether the pilot takes it, given ρ and the share of merge-split's proposals accepted.
-    pays: Callable[[float, float], bool]
+    # Whether the pilot takes it, given ρ and whether the balance is so tight that double cuts pay.
+    pays: Callable[[float, bool], bool]
     # The key of `sampler` that can overrule the pilot, if there is one.
     key: str = ""
 
 
-# The moves after a split are those of the first row, which also serves partial plans.
+# The moves after a split are those of one of the first two rows, which also serve partial plans.
 MOVES = (
-    Move("merge-split", merge_split, (GRAPH, FOREST, LINKING_EDGE), lambda rho, accepted: True),
-    Move(
-        "cycle",
-        cycle_move,
-        (GRAPH,),
-        lambda rho, accepted: rho != 1 or accepted < _TIGHT,
-        "cycle_moves",
-    ),
+    Move("merge-split", merge_split, (GRAPH, FOREST, LINKING_EDGE), lambda rho, tight: not tight),
+    Move("double-cut", double_cut, (GRAPH,), lambda rho, tight: tight),
+    Move("cycle", cycle_move, (GRAPH,), lambda rho, tight: rho != 1, "cycle_moves"),
 )
 
 

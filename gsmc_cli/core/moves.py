@@ -20,7 +20,6 @@ from gsmc_cli.core.proposals import ACCEPTED, PASSED, Proposing
 from gsmc_cli.core.rules import LINKING_EDGE
 from gsmc_cli.core.streams import random_below, subkey, uniform
 from gsmc_cli.core.structs import Struct
-from gsmc_cli.core.trees import cut_arc
 from gsmc_cli.core.workspace import DONE, NEXT, STOP, Workspace, effort, survey_plan
 
 
@@ -115,7 +114,7 @@ def _move_replica(work: Workspace, moves: Moves, chain: int, rung: int) -> bool:
         if outcome == ACCEPTED:
             accepted += 1
             if link != NONE:
-                plan.links[link] = cut_arc(work.tree)
+                plan.links[link] = work.choice.arc
     work.passes += moves.draws
     if rung == 0:
         moves.proposals[chain] += proposals

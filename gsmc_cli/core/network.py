@@ -8,11 +8,12 @@ precision, because the star-mesh elimination used here only adds, multiplies and
 
 import numpy as np
 
-from gsmc_cli.core.buffers import Bytes, Indices, Longs, Reals
+from gsmc_cli.core.bitsets import has
+from gsmc_cli.core.buffers import Indices, Longs, Reals
 from gsmc_cli.core.compiling import kernel
 from gsmc_cli.core.instructions import count_bits, lowest_bit
 from gsmc_cli.core.plan import NONE, Plan
-from gsmc_cli.core.region import Region
+from gsmc_cli.core.region import Region, list_nodes
 from gsmc_cli.core.structs import Struct
 
 _LEVEL_RATIO = 2.0**-100
@@ -79,8 +80,8 @@ def update_network(network: Network, merged: Region, a: int, b: int) -> None:
     label, graph = network.plan.label, merged.graph
     _isolate(network, network.regions, a)
     _isolate(network, network.regions, b)
-    for i in range(merged.size):
-        node = merged.members[i]
+    for i in range(list_nodes(merged)):
+        node = merged.nodes[i]
         for arc in range(graph.first_arc[node], graph.first_arc[node + 1]):
             other = label[graph.head[arc]]
             if other != label[node] and other != a:
@@ -124,21 +125,21 @@ def link_resistances(network: Network) -> None:
 
 @kernel
 def resistance_ratio(
-    network: Network, merged: Region, side: Bytes, old_arc: int, new_arc: int
+    network: Network, merged: Region, sides: Longs, old_arc: int, new_arc: int
 ) -> float:
     """τ_η(G/ξ) / τ_η(G/ξ*) for a move from the link `old_arc` to the cut `new_arc`."""
     label, graph, reduced = network.plan.label, merged.graph, network.reduced
     a, b = label[graph.tail[old_arc]], label[graph.head[old_arc]]
     others = _copy_regions(network, a, b)
     first = reduced.size - _TERMINALS
-    for i in range(merged.size):
-        node = merged.members[i]
-        terminal = first + 2 * (label[node] == b) + side[node]
+    for i in range(list_nodes(merged)):
+        node = merged.nodes[i]
+        terminal = first + 2 * (label[node] == b) + has(sides, node)
         for arc in range(graph.first_arc[node], graph.first_arc[node + 1]):
             head = graph.head[arc]
-            point = (
-                first + 2 * (label[head] == b) + side[head] if merged.inside[head] else label[head]
-            )
+            point = label[head]
+            if has(merged.bits, head):
+                point = first + 2 * (point == b) + has(sides, head)
             if point < terminal:
                 _connect(reduced, terminal, point, network.edge[graph.level[arc]])
     _reduce(network, others)

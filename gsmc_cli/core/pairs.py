@@ -27,14 +27,23 @@ def new_pairs(plan: Plan) -> Pairs:
 
 
 @kernel
-def list_pairs(pairs: Pairs, touching: Touching) -> None:
-    """Only a pair's finest edges can be linkable, since they connect it for the coarser ones."""
+def list_pairs(pairs: Pairs, touching: Touching) -> int:
+    """List the pairs of a plan whose `touching` has just been built, and count the edges read.
+
+    Only a pair's finest edges can be linkable, since they connect it for the coarser ones. So a
+    tier with no more splits than the one below has no linkable edge.
+    """
     plan, graph = touching.plan, touching.plan.graph
     label, tail, head = plan.label, graph.tail, graph.head
-    cut = 0
-    for edge in range(len(graph.edge_arc)):
-        pairs.cut_arcs[cut] = graph.edge_arc[edge]
-        cut += label[graph.edge_tail[edge]] != label[graph.edge_head[edge]]
+    cut = read = 0
+    for i in range(touching.count):
+        cluster = touching.split[i]
+        if touching.splits[graph.tier[cluster]] > touching.splits[graph.tier[cluster] - 1]:
+            read += graph.first_edge[cluster + 1] - graph.first_edge[cluster]
+            for edge in range(graph.first_edge[cluster], graph.first_edge[cluster + 1]):
+                if label[graph.edge_tail[edge]] != label[graph.edge_head[edge]]:
+                    pairs.cut_arcs[cut] = graph.edge_arc[edge]
+                    cut += 1
     for region in range(plan.regions):
         pairs.first_cut[region] = NONE
         pairs.pair_with[region] = NONE
@@ -68,6 +77,7 @@ def list_pairs(pairs: Pairs, touching: Touching) -> None:
             pairs.arc[pairs.count] = arc
             pairs.length[pairs.count] = pairs.length[pair]
             pairs.count += 1
+    return read
 
 
 @kernel

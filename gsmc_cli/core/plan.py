@@ -3,16 +3,15 @@
 import numpy as np
 
 from gsmc_cli.arrays import Ints
+from gsmc_cli.core.bitsets import WORD, range_mask, word_total
 from gsmc_cli.core.buffers import Bytes, Indices, Longs, Shorts
 from gsmc_cli.core.compiling import kernel
 from gsmc_cli.core.graph import Graph
-from gsmc_cli.core.instructions import lowest_bit
+from gsmc_cli.core.instructions import equal_bits, lowest_bit
 from gsmc_cli.core.rules import GRAPH, LINKING_EDGE, Rules
 from gsmc_cli.core.structs import Struct
 
 NONE = -1
-# A block has a node for each bit of a word.
-BLOCK = 64
 
 
 class Plan(Struct):
@@ -20,11 +19,11 @@ class Plan(Struct):
 
     graph: Graph
     regions: int
-    # By node.
-    label: Indices
-    # The nodes are cut into blocks, and a region is a rising linked list of the blocks that it
-    # touches. Its lowest node in each holds its nodes there as bits, and the next such, or NONE.
-    block_bits: Longs
+    # By node, with a word's worth to spare.
+    label: Shorts
+    # A region is a linked list of the words that it touches. Its lowest node in each holds its
+    # nodes there as bits, and the next such, or NONE.
+    word_bits: Longs
     next_node: Indices
     # The arc to a node's parent in its region's tree, or NONE at the root.
     up_arc: Indices
@@ -36,16 +35,14 @@ class Plan(Struct):
     # An arc of each linking edge.
     link_count: int
     links: Indices
-    # Scratch, by region, which is left zeroed.
-    unlisted: Longs
 
 
 def new_plan(graph: Graph, districts: int) -> Plan:
-    by_node = dict.fromkeys(("label", "block_bits", "next_node", "up_arc"), graph.nodes)
+    by_node = dict.fromkeys(("word_bits", "next_node", "up_arc"), graph.nodes)
     by_region = dict.fromkeys(
-        ("first_node", "population", "seats", "districts", "links", "unlisted"), districts
+        ("first_node", "population", "seats", "districts", "links"), districts
     )
-    return Plan(graph=graph, **by_node, **by_region)
+    return Plan(graph=graph, label=graph.nodes + WORD, **by_node, **by_region)
 
 
 class Particles(Struct):
@@ -111,11 +108,11 @@ def set_labels(particles: Particles, labels: Ints) -> None:
 
 
 @kernel
-def list_block(plan: Plan, region: int, base: int, bits: int) -> None:
-    """Put a region's nodes in the block that starts at `base`, if any, at the head of its list."""
+def list_word(plan: Plan, region: int, base: int, bits: int) -> None:
+    """Put a region's nodes in the word that starts at `base`, if any, at the head of its list."""
     if bits:
         node = base + lowest_bit(bits)
-        plan.block_bits[node] = bits
+        plan.word_bits[node] = bits
         plan.next_node[node] = plan.first_node[region]
         plan.first_node[region] = node
 
@@ -131,25 +128,28 @@ def load_plan(plan: Plan, particles: Particles, row: int) -> None:
         plan.first_node[region] = NONE
         plan.population[region] = 0
 
-    _unpack(plan.label, particles.labels, row, particles.count)
-    for base in range((graph.nodes - 1) & -BLOCK, -1, -BLOCK):
-        waiting = 0
-        for node in range(base, min(base + BLOCK, graph.nodes)):
-            region = plan.label[node]
-            plan.unlisted[region] |= 1 << node - base
-            plan.population[region] += graph.population[node]
-            waiting |= 1 << node - base
+    nodes, label = graph.nodes, plan.label
+    start, length = _row(particles.labels, particles, row)
+    for node in range(nodes):
+        label[node] = particles.labels[start + node]
+    if length > nodes:
+        for node in range(nodes):
+            label[node] |= particles.labels[start + nodes + node] << 8
+    for base in range(0, nodes, WORD):
+        waiting = range_mask(base >> 6, 0, nodes)
         while waiting:
-            region = plan.label[base + lowest_bit(waiting)]
-            list_block(plan, region, base, plan.unlisted[region])
-            waiting ^= plan.unlisted[region]
-            plan.unlisted[region] = 0
+            region = label[base + lowest_bit(waiting)]
+            bits = equal_bits(label, base, region) & waiting
+            list_word(plan, region, base, bits)
+            plan.population[region] += int(word_total(graph.people_before, base, bits))
+            waiting ^= bits
 
-    if len(particles.trees):
-        _unpack(plan.up_arc, particles.trees, row, particles.count)
-        for node in range(len(plan.up_arc)):
-            place = plan.up_arc[node]
-            plan.up_arc[node] = graph.first_arc[node] + place - 1 if place else NONE
+    start, length = _row(particles.trees, particles, row)
+    for node in range(min(nodes, length)):
+        place = 0
+        for plane in range(length // nodes):
+            place |= particles.trees[start + plane * nodes + node] << 8 * plane
+        plan.up_arc[node] = graph.first_arc[node] + place - 1 if place else NONE
     plan.link_count = particles.link_count
     for link in range(plan.link_count):
         plan.links[link] = particles.links[row * width + link]
@@ -165,26 +165,21 @@ def store_plan(plan: Plan, particles: Particles, row: int) -> None:
         particles.links[row * width + link] = plan.links[link]
 
     nodes = plan.graph.nodes
-    planes = len(particles.labels) // (particles.count * nodes)
-    for plane in range(planes):
-        start = (row * planes + plane) * nodes
+    start, length = _row(particles.labels, particles, row)
+    for node in range(nodes):
+        particles.labels[start + node] = plan.label[node]
+    if length > nodes:
         for node in range(nodes):
-            particles.labels[start + node] = plan.label[node] >> 8 * plane
-    planes = len(particles.trees) // (particles.count * nodes)
-    for plane in range(planes):
-        start = (row * planes + plane) * nodes
+            particles.labels[start + nodes + node] = plan.label[node] >> 8
+    start, length = _row(particles.trees, particles, row)
+    for plane in range(length // nodes):
         for node in range(nodes):
             place = max(0, plan.up_arc[node] - plan.graph.first_arc[node] + 1)
-            particles.trees[start + node] = place >> 8 * plane
+            particles.trees[start + plane * nodes + node] = place >> 8 * plane
 
 
 @kernel
-def _unpack(values: Indices, packed: Bytes, row: int, rows: int) -> None:
-    nodes = len(values)
-    planes = len(packed) // (rows * nodes)
-    start = row * planes * nodes
-    for node in range(nodes):
-        values[node] = packed[start + node]
-    for plane in range(1, planes):
-        for node in range(nodes):
-            values[node] |= packed[start + plane * nodes + node] << 8 * plane
+def _row(packed: Bytes, particles: Particles, row: int) -> tuple[int, int]:
+    """Where a particle's planes start, and their length."""
+    length = len(packed) // particles.count
+    return row * length, length

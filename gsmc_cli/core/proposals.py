@@ -2,14 +2,17 @@
 
 from gsmc_cli.core.buffers import Reals
 from gsmc_cli.core.structs import Struct
+from gsmc_cli.core.trees import Searching
 
 # A move passes where it makes no proposal from the edge that was drawn.
 PASSED, REFUSED, ACCEPTED = range(3)
 
 
 class Proposing(Struct):
-    k: float
-    # By vertex: q, the chance that a move looks for cuts inside it.
-    search_chances: Reals
+    # For the moves without double cuts, and with them.
+    single: Searching
+    double: Searching
+    # The chance of going on with a pair that one county dominates.
+    city_chance: float
     # By term.
     strengths: Reals

@@ -6,11 +6,12 @@ kept with `commit`.
 
 import math
 
+from gsmc_cli.core.bitsets import WORD, has, next_member, word_total
 from gsmc_cli.core.buffers import Bytes, Indices, Longs, Reals
 from gsmc_cli.core.compiling import kernel
 from gsmc_cli.core.instructions import call_score, window
 from gsmc_cli.core.plan import NONE
-from gsmc_cli.core.region import Region
+from gsmc_cli.core.region import Region, list_nodes
 from gsmc_cli.core.structs import Struct
 
 
@@ -34,8 +35,8 @@ class Terms(Struct):
     first_total: Indices
     first_parameter: Indices
     parameters: Reals
-    # A total to which every node adds has a row of nodes, which equal totals share. By total: the
-    # first total that has its row, and where that row starts, or NONE.
+    # A total to which every node adds has a row of running sums, which equal totals share. By
+    # total: the first total that has its row, and where that row starts, or NONE.
     first_equal: Indices
     row_start: Longs
     rows: Reals
@@ -61,6 +62,8 @@ class Terms(Struct):
     # the mark that says it is counted, which a slot's atoms share unless pieces are counted; and,
     # if they are, where its neighbours in the same slot start.
     first_atom: Indices
+    # By node: the next one whose atoms have other marks.
+    next_unlike: Indices
     atom_slot: Indices
     atom_node: Indices
     atom_mark: Indices
@@ -228,31 +231,29 @@ def _sum_totals(scores: Scores, region: Region) -> None:
             totals[total] = totals[terms.first_equal[total]]
         else:
             totals[total] = _sum_row(region, terms.rows, terms.row_start[total])
+    size = list_nodes(region) if len(terms.values) or len(terms.boundary_total) else 0
     if len(terms.values):
-        for i in range(region.size):
-            node = region.members[i]
+        for i in range(size):
+            node = region.nodes[i]
             for place in range(terms.first_value[node], terms.first_value[node + 1]):
                 totals[terms.value_total[place]] += terms.values[place]
     for row in range(len(terms.boundary_total)):
         start, boundary = row * len(graph.head), 0.0
-        for i in range(region.size):
-            node = region.members[i]
+        for i in range(size):
+            node = region.nodes[i]
             for arc in range(graph.first_arc[node], graph.first_arc[node + 1]):
-                if not region.inside[graph.head[arc]]:
+                if not has(region.bits, graph.head[arc]):
                     boundary += terms.boundary_values[start + arc]
         totals[terms.boundary_total[row]] += boundary
 
 
 @kernel
 def _sum_row(region: Region, rows: Reals, start: int) -> float:
-    """Two sums go side by side, so that an addition need not wait for the one before."""
-    members, even, odd = region.members, 0.0, 0.0
-    for i in range(1, region.size, 2):
-        even += rows[start + members[i - 1]]
-        odd += rows[start + members[i]]
-    if region.size & 1:
-        even += rows[start + members[region.size - 1]]
-    return even + odd
+    total = 0.0
+    for i in range(region.words):
+        word = region.occupied[i]
+        total += word_total(rows, start + word * WORD, region.bits[word])
+    return total
 
 
 @kernel
@@ -271,8 +272,9 @@ def _count_touches(scores: Scores, region: Region, own: Reals, sign: int) -> Non
         return
     mark = scores.mark + 1
     scores.mark = mark
-    for i in range(region.size):
-        node = region.members[i]
+    end = min(region.beyond, region.graph.nodes)
+    node = next_member(region.bits, region.lowest, end)
+    while node < end:
         for atom in range(terms.first_atom[node], terms.first_atom[node + 1]):
             if marks[terms.atom_mark[atom]] == mark:
                 continue
@@ -290,7 +292,8 @@ def _count_touches(scores: Scores, region: Region, own: Reals, sign: int) -> Non
                 reached = scores.stack[waiting]
                 for j in range(terms.first_neighbour[reached], terms.first_neighbour[reached + 1]):
                     other = terms.neighbours[j]
-                    if marks[other] != mark and region.inside[terms.atom_node[other]]:
+                    if marks[other] != mark and has(region.bits, terms.atom_node[other]):
                         marks[other] = mark
                         scores.stack[waiting] = other
                         waiting += 1
+        node = next_member(region.bits, terms.next_unlike[node], end)

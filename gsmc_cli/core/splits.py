@@ -12,15 +12,15 @@ from gsmc_cli.core.compiling import entry_point, kernel
 from gsmc_cli.core.instructions import fetch, fetch_add, window
 from gsmc_cli.core.plan import NONE, Particles, load_plan, store_plan
 from gsmc_cli.core.rules import GRAPH, LINKING_EDGE
+from gsmc_cli.core.sides import mark_sides
 from gsmc_cli.core.streams import subkey
 from gsmc_cli.core.structs import Struct
-from gsmc_cli.core.trees import cut_arc, draw_cut, mark_sides
+from gsmc_cli.core.trees import Searching, draw_cut
 from gsmc_cli.core.weights import WITHOUT_TERM, list_mergeable, weigh
 from gsmc_cli.core.workspace import (
     DONE,
     NEXT,
     STOP,
-    TREE_EFFORT,
     Workspace,
     apply_cut,
     effort,
@@ -48,7 +48,7 @@ class Search(Struct):
 
     parents: Particles
     key: int
-    k: float
+    searching: Searching
     # By visit: the parent, its first try, and where in [0, 1) its choices of region start.
     parent: Indices
     first_try: Longs
@@ -67,7 +67,7 @@ class Births(Struct):
     parents: Particles
     children: Particles
     splits: Splits
-    k: float
+    searching: Searching
     # Splits that are to be resampled are first only weighed, and those chosen are then only stored.
     storing: bool
     weighing: bool
@@ -110,9 +110,9 @@ def search_splits(work: Workspace, search: Search) -> None:
 
             key = subkey(search.key, number)
             work.stream.state = key
-            joined = work.tree.joined
-            has_cut = work.cuts.options > 0 and draw_cut(work.tree, search.k, work.everywhere)
-            fetch_add(search.effort, visit, TREE_EFFORT * (work.tree.joined - joined))
+            before = work.tree.effort
+            has_cut = work.cuts.options > 0 and draw_cut(work.tree, search.searching)
+            fetch_add(search.effort, visit, work.tree.effort - before)
             if not has_cut:
                 continue
             if hard:
@@ -126,12 +126,12 @@ def search_splits(work: Workspace, search: Search) -> None:
             found.region[place] = region
             found.key[place] = key
             found.number[place] = number
-            found.mass[place] = work.tree.mass
+            found.mass[place] = work.choice.mass
 
 
 @entry_point
 def make_children(work: Workspace, births: Births) -> None:
-    plan, splits, counters = work.plan, births.splits, work.counters
+    plan, splits, counters, searching = work.plan, births.splits, work.counters, births.searching
     width = WITHOUT_TERM + len(births.strengths)
     while not fetch(counters, STOP):
         child = fetch_add(counters, NEXT, 1)
@@ -142,14 +142,14 @@ def make_children(work: Workspace, births: Births) -> None:
         region = splits.region[child]
         take_up(work, region, NONE)
         work.stream.state = splits.key[child]
-        draw_cut(work.tree, births.k, work.everywhere)
+        draw_cut(work.tree, searching)
         mark_sides(work.tree)
         if work.rules.space != GRAPH:
             finish_cut_trees(work)
         apply_cut(work, region, plan.regions)
         plan.regions += 1
         if work.rules.space == LINKING_EDGE:
-            plan.links[plan.link_count] = cut_arc(work.tree)
+            plan.links[plan.link_count] = work.choice.arc
             plan.link_count += 1
         if births.storing:
             store_plan(plan, births.children, child)
@@ -158,9 +158,10 @@ def make_children(work: Workspace, births: Births) -> None:
 
         survey_plan(work)
         list_mergeable(work)
-        log_mass = math.log(max(births.k, splits.mass[child]))
         row = window(births.log_weights, child * width, (child + 1) * width)
-        weigh(work, region, log_mass, births.strengths, births.earlier_strengths, row)
+        log_mass = math.log(max(searching.k, splits.mass[child]))
+        strengths, earlier = births.strengths, births.earlier_strengths
+        weigh(work, region, log_mass, searching, strengths, earlier, row)
         births.effort[child] = effort(work) - effort_before
 
 

@@ -19,9 +19,15 @@ class Stream(Struct):
 
 
 @kernel
-def mix(word: int) -> int:
+def mix_high(word: int) -> int:
+    """`mix` without its last step, which changes none of the highest 31 bits."""
     word = wrapping_product(word ^ shift_right(word, 30), _FIRST_MULTIPLIER)
-    word = wrapping_product(word ^ shift_right(word, 27), _SECOND_MULTIPLIER)
+    return wrapping_product(word ^ shift_right(word, 27), _SECOND_MULTIPLIER)
+
+
+@kernel
+def mix(word: int) -> int:
+    word = mix_high(word)
     return word ^ shift_right(word, 31)
 
 

@@ -2,12 +2,27 @@
 
 The trees of a region's clusters are independent. The top cluster's is drawn first, and a cluster's
 own tree only if it could hold a balanced cut. The others cannot change b or the cut chosen.
+
+Each cluster's tree picks one of its own cuts by mass, and offers that with the mass of them all. A
+search with double cuts draws R trees on each finest piece, under the same trees above. The mass that
+each of those offers is multiplied by the f of its pick, and divided by R. b is the sum of the offers.
 """
+
+import numpy as np
 
 from gsmc_cli.core.buffers import Bytes, Indices, Longs, Reals
 from gsmc_cli.core.compiling import kernel
-from gsmc_cli.core.cuts import Cuts, any_balanced, choose_option, edge_mass
-from gsmc_cli.core.graph import LOW_BITS, LOW_MASK, Graph
+from gsmc_cli.core.cuts import Choice, Cuts, any_balanced, first_option, is_chosen, option_mass
+from gsmc_cli.core.double_cuts import (
+    Gluing,
+    cut_factor,
+    cycle_length,
+    list_added,
+    list_boundary,
+    new_gluing,
+    offer_double_cuts,
+)
+from gsmc_cli.core.graph import LOW_BITS, LOW_MASK, Graph, child_holding, cluster_of_arc
 from gsmc_cli.core.plan import NONE
 from gsmc_cli.core.region import Region, new_region, open_cluster, top_cluster
 from gsmc_cli.core.streams import Stream, uniform
@@ -16,12 +31,30 @@ from gsmc_cli.core.wilson import Walk, new_walk, wilson
 
 # Past this many subsets of the subtrees that hang from a cluster, its tree is drawn regardless.
 _MOST_SUBSETS = 64
+# Effort is counted in visits to a node. Joining a vertex to a tree takes about as long as these.
+_VERTEX_EFFORT = 8
+
+
+class Searching(Struct):
+    """How trees are searched for cuts. It decides the speed, and never the target."""
+
+    # K.
+    k: float
+    # By cluster: the chance of looking for cuts inside it, once the one that holds it is searched.
+    chances: Reals
+    # Whether to look for double cuts. By finest piece: R, the trees that are then drawn on it.
+    doubles: bool
+    draws: Indices
 
 
 class Tree(Struct):
     region: Region
     walk: Walk
     cuts: Cuts
+    # Among the cuts of all the clusters, and among those of the last one drawn.
+    choice: Choice
+    pick: Choice
+    gluing: Gluing
     # By vertex: its exit toward the root, which `walk` writes, and the population that would be cut
     # off there. The child through which a cluster is left, its *gate*, takes the cluster's arc.
     up: Longs
@@ -33,174 +66,163 @@ class Tree(Struct):
     next_hanger: Indices
     # By cluster: whether its tree is drawn.
     drawn: Bytes
-    # The vertices whose exits are balanced cuts, their masses, and b, the sum of those.
+    # The vertices of the last cluster summed whose exits may be balanced cuts.
     found: int
-    cut_vertices: Indices
-    cut_masses: Reals
-    mass: float
-    # The cut chosen: its vertex and its option. By node, `side` is 1 below it and 0 above.
-    cut_vertex: int
-    cut_option: int
-    side: Bytes
-    # The vertices that have been joined to trees so far, as a measure of effort.
-    joined: int
+    candidates: Indices
+    # A measure of the work of drawing trees and searching them.
+    effort: int
     # Scratch.
     pending: Indices
     subsets: Longs
 
 
-def new_tree(graph: Graph, cuts: Cuts, stream: Stream) -> Tree:
-    region = new_region(graph)
+def new_tree(graph: Graph, cuts: Cuts, choice: Choice, stream: Stream) -> Tree:
+    region, vertices = new_region(graph), len(graph.cluster)
     walk = new_walk(region, stream)
-    by_vertex = ("below", "order", "first_hanger", "next_hanger", "drawn", "pending")
+    below, order = np.zeros(vertices, np.int64), np.zeros(vertices, np.int32)
+    pick = Choice(stream=stream, is_choosing=True, side=vertices, sides=0)
+    by_vertex = ("first_hanger", "next_hanger", "drawn", "candidates", "pending")
     return Tree(
         region=region,
         walk=walk,
         cuts=cuts,
+        choice=choice,
+        pick=pick,
+        gluing=new_gluing(region, cuts, pick, walk.up, below, order),
         up=walk.up,
-        cut_vertices=len(graph.cluster),
-        cut_masses=len(graph.cluster),
-        side=graph.nodes,
+        below=below,
+        order=order,
         subsets=_MOST_SUBSETS,
-        **dict.fromkeys(by_vertex, len(graph.cluster)),
+        **dict.fromkeys(by_vertex, vertices),
     )
 
 
 @kernel
-def is_searched(tree: Tree, cluster: int, chances: Reals) -> bool:
-    """True with the cluster's chance q, or always if no `chances` are given."""
-    if len(chances) == 0 or chances[cluster] == 1:
-        return True
-    return uniform(tree.walk.stream) < chances[cluster]
+def chance_of_arc(graph: Graph, search: Searching, arc: int) -> float:
+    """q of a cut at this arc: the chance that all the clusters which hold it are searched."""
+    chance, cluster = 1.0, cluster_of_arc(graph, arc)
+    while cluster != NONE:
+        chance, cluster = chance * search.chances[cluster], graph.cluster[cluster]
+    return chance
 
 
 @kernel
-def draw_tree(tree: Tree, root_arc: int, chances: Reals) -> float:
-    """Draw a tree on the region, find its balanced cuts, and give b.
+def draw_cut(tree: Tree, search: Searching) -> bool:
+    """Draw a tree, keep it with probability min(1, b / K), and choose one of its cuts by p_cut."""
+    choice = tree.choice
+    choice.mass, choice.is_choosing = 0.0, True
+    draw_tree(tree, NONE, search)
+    return choice.mass > 0 and uniform(choice.stream) * search.k < choice.mass
+
+
+@kernel
+def draw_tree(tree: Tree, root_arc: int, search: Searching) -> None:
+    """Draw a tree on the region, and offer its balanced cuts to `tree.choice`.
 
     With a `root_arc` that leaves the region, the tree hangs by it from the rest of a larger region,
-    which `tree.cuts` describes; only the cuts inside this one are counted. Cuts in a cluster that
-    is not searched are left out. The cluster that holds both ends of `root_arc` is always searched.
+    which `tree.cuts` describes; only the cuts inside this one are offered. Cuts in a cluster that
+    is not searched are left out. Those that hold both ends of `root_arc` are always searched. If
+    one is a finest piece, a search with double cuts only draws its tree, and leaves the rest to the
+    caller.
     """
     region, graph = tree.region, tree.region.graph
-    shared = NONE
-    if root_arc != NONE and graph.level[root_arc] == 0:
-        shared = graph.cluster[graph.tail[root_arc]]
-    top = top_cluster(region)
-    tree.up[top] = root_arc << LOW_BITS
-    tree.first_hanger[top] = NONE
-    tree.found = 0
-    tree.mass = 0.0
-    tree.pending[0] = top
+    shared = NONE if root_arc == NONE else cluster_of_arc(graph, root_arc)
+    tree.pending[0] = plant(tree, top_cluster(region), root_arc)
     pending = 1
     while pending:
         pending -= 1
         cluster = tree.pending[pending]
-        _draw_cluster(tree, cluster)
-        if region.members[region.first_child[cluster]] >= graph.nodes:
-            for i in range(region.first_child[cluster], region.end_child[cluster]):
+        is_finest = graph.tier[cluster] == 1
+        if is_finest and search.doubles and cluster != shared:
+            for _ in range(search.draws[cluster]):
+                draw_cluster(tree, cluster)
+                offer_piece(tree, cluster, search, 0.0)
+            continue
+        draw_cluster(tree, cluster)
+        if not (is_finest and search.doubles):
+            _pick_single_cut(tree, cluster)
+            offer_pick(tree, 1.0)
+        if not is_finest:
+            for i in range(graph.lowest_child[cluster], region.end_child[cluster]):
                 child = region.members[i]
-                if tree.below[child] < tree.cuts.least or not _may_hold_cut(tree, child):
+                if tree.below[child] < tree.cuts.least:
                     continue
-                if child == shared or is_searched(tree, child, chances):
+                holds_root = shared != NONE and _lies_in(graph, shared, child)
+                if not (holds_root and search.doubles) and not _may_hold_cut(tree, child):
+                    continue
+                if holds_root or uniform(tree.walk.stream) < search.chances[child]:
                     tree.pending[pending] = child
                     pending += 1
-    return tree.mass
 
 
 @kernel
 def draw_tree_around(tree: Tree, root_arc: int) -> None:
     """Draw the trees of the clusters that hold the tail of `root_arc`, which becomes the root."""
-    graph, top = tree.region.graph, top_cluster(tree.region)
-    tree.up[top] = root_arc << LOW_BITS
-    tree.first_hanger[top] = NONE
-    tree.found = 0
+    graph = tree.region.graph
+    plant(tree, top_cluster(tree.region), root_arc)
     for tier in range(graph.levels + 1, 0, -1):
-        _draw_cluster(tree, graph.ancestor[tier * graph.nodes + graph.tail[root_arc]])
-
-
-@kernel
-def draw_cut(tree: Tree, k: float, chances: Reals) -> bool:
-    """Draw a tree, keep it with probability min(1, b / K), and choose one of its cuts by p_cut."""
-    mass = draw_tree(tree, NONE, chances)
-    if mass == 0:
-        return False
-    position = uniform(tree.walk.stream) * max(k, mass)
-    if position >= mass:
-        return False
-    i = 0
-    while i + 1 < tree.found and position >= tree.cut_masses[i]:
-        position -= tree.cut_masses[i]
-        i += 1
-    tree.cut_vertex = tree.cut_vertices[i]
-    tree.cut_option = choose_option(tree.cuts, tree.below[tree.cut_vertex], position)
-    return True
-
-
-@kernel
-def cut_arc(tree: Tree) -> int:
-    """The arc of the chosen cut, from side 1 to side 0."""
-    return tree.up[tree.cut_vertex] >> LOW_BITS
-
-
-@kernel
-def mark_sides(tree: Tree) -> None:
-    """Fill `side`, working outward from the cluster in which the cut lies."""
-    region, graph, side = tree.region, tree.region.graph, tree.side
-    cut = tree.cut_vertex
-    marked, cluster = NONE, graph.cluster[cut]
-    while cluster != NONE:
-        first = region.first_child[cluster]
-        for i in range(first, region.end_child[cluster]):
-            child = tree.order[i]
-            if child == marked:
-                continue
-            if child == cut:
-                value = 1
-            elif i == first:
-                value = 0
-            elif child < graph.nodes:
-                value = side[tree.up[child] & LOW_MASK]
-            else:
-                value = side[graph.head[tree.up[child] >> LOW_BITS]]
-            if child < graph.nodes:
-                side[child] = value
-            else:
-                for j in range(region.first_member[child], region.end_member[child]):
-                    side[region.members[j]] = value
-        marked, cluster = cluster, graph.cluster[cluster]
+        draw_cluster(tree, graph.ancestor[tier * graph.nodes + graph.tail[root_arc]])
 
 
 @kernel
 def finish_tree(tree: Tree, up_arc: Indices) -> None:
     """Draw the clusters left undrawn, and write the arc from each node to its parent."""
-    region = tree.region
-    for i in range(region.vertices - 1, region.size - 1, -1):
-        if not tree.drawn[region.members[i]]:
-            _draw_cluster(tree, region.members[i])
-    for i in range(region.size):
-        node = region.members[i]
-        up_arc[node] = tree.up[node] >> LOW_BITS
+    region, graph = tree.region, tree.region.graph
+    tree.pending[0] = top_cluster(region)
+    pending = 1
+    while pending:
+        pending -= 1
+        cluster = tree.pending[pending]
+        if not tree.drawn[cluster]:
+            draw_cluster(tree, cluster)
+        for i in range(graph.lowest_child[cluster], region.end_child[cluster]):
+            child = region.members[i]
+            if child < graph.nodes:
+                up_arc[child] = tree.up[child] >> LOW_BITS
+            else:
+                tree.pending[pending] = child
+                pending += 1
 
 
 @kernel
-def _draw_cluster(tree: Tree, cluster: int) -> None:
-    """Draw the tree on a cluster's children, sum their subtrees, and note the balanced cuts."""
+def plant(tree: Tree, cluster: int, root_arc: int) -> int:
+    """Make the cluster the root of the whole tree, with nothing hanging from it yet."""
+    tree.up[cluster] = root_arc << LOW_BITS
+    tree.first_hanger[cluster] = NONE
+    tree.drawn[cluster] = 0
+    return cluster
+
+
+@kernel
+def hang(tree: Tree, hanger: int, cluster: int) -> None:
+    tree.next_hanger[hanger] = tree.first_hanger[cluster]
+    tree.first_hanger[cluster] = hanger
+
+
+@kernel
+def draw_cluster(tree: Tree, cluster: int) -> None:
+    """Draw the tree on a cluster's children, and sum their subtrees."""
+    region, graph = tree.region, tree.region.graph
+    hub = open_cluster(region, cluster)
+    arc = tree.up[cluster] >> LOW_BITS
+    gate = hub if arc == NONE else child_holding(graph, cluster, graph.tail[arc])
+    leaves = wilson(tree.walk, graph.lowest_child[cluster], region.end_child[cluster], hub, gate)
+    tree.up[gate] = arc << LOW_BITS
+    tree.drawn[cluster] = 1
+    sum_subtrees(tree, cluster, leaves, gate)
+
+
+@kernel
+def sum_subtrees(tree: Tree, cluster: int, vertex: int, gate: int) -> None:
+    """Fill `order`, `below` and `candidates`, from the list of followers that `vertex` heads."""
     region, graph, cuts = tree.region, tree.region.graph, tree.cuts
     up, below, follower, order = tree.up, tree.below, tree.walk.follower, tree.order
-    first, end = region.first_child[cluster], region.end_child[cluster]
-    hub = open_cluster(region, cluster)
-    arc = up[cluster] >> LOW_BITS
-    gate = hub if arc == NONE else _child_holding(graph, cluster, graph.tail[arc])
-    vertex = wilson(tree.walk, first, end, hub, gate)
-    up[gate] = arc << LOW_BITS
+    first, end = graph.lowest_child[cluster], region.end_child[cluster]
     order[first] = gate
-    tree.drawn[cluster] = 1
-    tree.joined += end - first
-
+    tree.effort += _VERTEX_EFFORT * (end - first)
     for i in range(first, end):
         below[region.members[i]] = region.population[region.members[i]]
-    of_clusters = hub >= graph.nodes
+    of_clusters = gate >= graph.nodes
     if of_clusters:
         for i in range(first, end):
             tree.first_hanger[region.members[i]] = NONE
@@ -208,39 +230,86 @@ def _draw_cluster(tree: Tree, cluster: int) -> None:
     hanger = tree.first_hanger[cluster]
     while hanger != NONE:
         following = tree.next_hanger[hanger]
-        child = _child_holding(graph, cluster, graph.head[up[hanger] >> LOW_BITS])
+        child = child_holding(graph, cluster, graph.head[up[hanger] >> LOW_BITS])
         below[child] += below[hanger]
         if of_clusters:
-            _hang(tree, hanger, child)
+            hang(tree, hanger, child)
         hanger = following
 
-    least, most = cuts.least, cuts.most
-    candidates = found = tree.found
+    least, most, found = cuts.least, cuts.most, 0
     for i in range(end - 1, first, -1):
         order[i] = vertex
         parent, population = up[vertex] & LOW_MASK, below[vertex]
         below[parent] += population
         if of_clusters:
-            _hang(tree, vertex, parent)
-        tree.cut_vertices[candidates] = vertex
-        candidates += (least <= population) & (population <= most)
+            hang(tree, vertex, parent)
+        tree.candidates[found] = vertex
+        found += (least <= population) & (population <= most)
         vertex = follower[vertex]
-    for i in range(found, candidates):
-        vertex = tree.cut_vertices[i]
-        mass = edge_mass(cuts, below[vertex])
-        if mass > 0:
-            tree.cut_vertices[found] = vertex
-            tree.cut_masses[found] = mass
-            tree.mass += mass
-            found += 1
     tree.found = found
+
+
+@kernel
+def offer_piece(tree: Tree, piece: int, search: Searching, factor: float) -> None:
+    """Offer one of a finest piece's R trees. A `factor` other than 0 is the f of its pick."""
+    gluing, pick, size = tree.gluing, tree.pick, tree.region.size[piece]
+    _pick_single_cut(tree, piece)
+    added = list_added(gluing, piece)
+    tree.effort += _VERTEX_EFFORT // 2 * (size + offer_double_cuts(gluing, piece, added))
+    if pick.mass > 0 and factor == 0:
+        _mark_children(tree, pick.side)
+        boundary = list_boundary(gluing, piece, pick.side)
+        factor = cut_factor(size, boundary, cycle_length(gluing, pick.added))
+    offer_pick(tree, factor / search.draws[piece])
+
+
+@kernel
+def offer_pick(tree: Tree, factor: float) -> None:
+    choice, pick = tree.choice, tree.pick
+    if pick.mass > 0 and is_chosen(choice, factor * pick.mass):
+        choice.cluster, choice.option, choice.population = pick.cluster, pick.option, pick.population
+        choice.root_side, choice.arc = pick.root_side, tree.up[pick.vertex] >> LOW_BITS
+        _mark_children(tree, choice.side)
+
+
+@kernel
+def _mark_children(tree: Tree, side: Bytes) -> None:
+    pick = tree.pick
+    first = tree.region.graph.lowest_child[pick.cluster]
+    vertex, second = pick.vertex, pick.second_vertex
+    side[tree.order[first]] = pick.root_side
+    for i in range(first + 1, tree.region.end_child[pick.cluster]):
+        child = tree.order[i]
+        side[child] = side[tree.up[child] & LOW_MASK] ^ ((child == vertex) | (child == second))
+
+
+@kernel
+def _pick_single_cut(tree: Tree, cluster: int) -> None:
+    cuts, pick = tree.cuts, tree.pick
+    pick.mass = 0.0
+    for i in range(tree.found):
+        vertex = tree.candidates[i]
+        population = tree.below[vertex]
+        option = first_option(cuts, population)
+        while option < cuts.options and cuts.lowest[option] <= population:
+            if is_chosen(pick, option_mass(cuts, option, population)):
+                pick.cluster, pick.option, pick.population = cluster, option, population
+                pick.vertex, pick.root_side = vertex, 0
+                pick.second_vertex = pick.added = NONE
+            option += 1
+
+
+@kernel
+def _lies_in(graph: Graph, vertex: int, cluster: int) -> bool:
+    holder = graph.ancestor[graph.tier[cluster] * graph.nodes + graph.first_node[vertex]]
+    return holder == cluster and graph.tier[vertex] <= graph.tier[cluster]
 
 
 @kernel
 def _may_hold_cut(tree: Tree, cluster: int) -> bool:
     """Below a cut inside a cluster lie some of its hangers, and a share of its own population."""
     region, subsets = tree.region, tree.subsets
-    if region.end_member[cluster] - region.first_member[cluster] == 1:
+    if region.size[cluster] == 1:
         return False
     share = region.population[cluster]
     subsets[0] = 0
@@ -259,16 +328,3 @@ def _may_hold_cut(tree: Tree, cluster: int) -> bool:
     while i < count and not any_balanced(tree.cuts, subsets[i], subsets[i] + share):
         i += 1
     return i < count
-
-
-@kernel
-def _hang(tree: Tree, hanger: int, cluster: int) -> None:
-    tree.next_hanger[hanger] = tree.first_hanger[cluster]
-    tree.first_hanger[cluster] = hanger
-
-
-@kernel
-def _child_holding(graph: Graph, cluster: int, node: int) -> int:
-    while graph.cluster[node] != cluster:
-        node = graph.cluster[node]
-    return node

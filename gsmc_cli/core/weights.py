@@ -4,7 +4,7 @@
 
 The sum runs over the pairs A, B whose merger H gives a plan ξ̃ that the schedule could have split.
 
-    graph space          X = |C_η| / max(K, b), with b of the tree that was cut
+    graph space          X = q · |C_η| / max(K, b), with b of the tree that was cut
     forest space         X = Σ 1 / b over the trees T_A ∪ {e} ∪ T_B, for e in C_η
     linking-edge space   X = 1 / (b · R), with b and the effective resistance R of the link
 
@@ -23,6 +23,7 @@ from gsmc_cli.core.plan import NONE, Plan
 from gsmc_cli.core.region import gather
 from gsmc_cli.core.rules import FOREST, GRAPH, LINKING_EDGE, log_look_ahead
 from gsmc_cli.core.scores import add_region, settle
+from gsmc_cli.core.trees import Searching, chance_of_arc
 from gsmc_cli.core.workspace import Workspace, pair_preference, region_log_tau, take_up, unscore
 
 # A row of log weights holds the true one, then what it would be with ρ = 1, then what it would be
@@ -36,7 +37,7 @@ def list_mergeable(work: Workspace) -> None:
     if work.rules.space == LINKING_EDGE:
         list_links(work.pairs, work.plan)
     else:
-        list_pairs(work.pairs, work.touching)
+        work.passes += list_pairs(work.pairs, work.touching) // 2
 
 
 @kernel
@@ -44,6 +45,7 @@ def weigh(
     work: Workspace,
     split: int,
     log_mass: float,
+    search: Searching,
     strengths: Reals,
     earlier_strengths: Reals,
     log_weights: Reals,
@@ -77,7 +79,7 @@ def weigh(
             take_up(work, a, b)
         elif rules.rho != 1 or len(strengths):
             gather(work.tree.region, plan, a, b)
-        log_term = math.log(rules.phi[seats] / (others + rules.phi[seats]) * _boundary(work, pair))
+        log_term = math.log(rules.phi[seats] / (others + rules.phi[seats]) * _boundary(work, pair, search))
         log_term += log_look_ahead(rules, population, seats, districts) + pair_preference(
             work, a, b
         )
@@ -111,11 +113,11 @@ def weigh(
 
 
 @kernel
-def _boundary(work: Workspace, pair: int) -> float:
+def _boundary(work: Workspace, pair: int, search: Searching) -> float:
     """X, but for max(K, b) in graph space."""
+    graph, arc = work.graph, work.pairs.arc[pair]
     if work.rules.space == GRAPH:
-        return float(work.pairs.length[pair])
-    arc = work.pairs.arc[pair]
+        return chance_of_arc(graph, search, arc) * work.pairs.length[pair]
     weigh_trees(work.forest, work.tree.region, work.plan.up_arc)
     if work.rules.space == FOREST:
         return effective_boundary(work.forest, work.tree.region, arc)[0]

@@ -10,7 +10,7 @@ from gsmc_cli.core.compiling import kernel
 from gsmc_cli.core.graph import LOW_BITS, LOW_MASK
 from gsmc_cli.core.instructions import high_product, lowest_bit, shift_right, wrapping_sum
 from gsmc_cli.core.region import Region
-from gsmc_cli.core.streams import INCREMENT, Stream, mix
+from gsmc_cli.core.streams import INCREMENT, Stream, mix_high
 from gsmc_cli.core.structs import Struct
 
 
@@ -92,7 +92,7 @@ def _wander(walk: Walk, vertex: int, state: int) -> int:
 @kernel
 def _random_exit(region: Region, vertex: int, state: int) -> int:
     span = region.span[vertex]
-    return region.exits[(span >> LOW_BITS) + high_product(mix(state), span & LOW_MASK)]
+    return region.exits[(span >> LOW_BITS) + high_product(mix_high(state), span & LOW_MASK)]
 
 
 @kernel

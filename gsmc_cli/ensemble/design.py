@@ -33,6 +33,8 @@ class Split(_Frozen):
     # K, and the share of tries that is expected to succeed.
     k: float
     rate: float
+    # Whether its trees, and those of its moves, are searched for double cuts.
+    doubles: bool = False
     # The splits to draw for each particle, and whether the particles are resampled from them.
     surplus: float
     resamples: bool

@@ -10,6 +10,7 @@ from gsmc_cli.core.determinants import column_starts
 from gsmc_cli.core.graph import Graph, lay_out, log_spanning_trees
 from gsmc_cli.core.plan import Particles, copy_rows, get_labels, new_particles
 from gsmc_cli.core.rules import FOREST, GRAPH, LINKING_EDGE, Rules
+from gsmc_cli.core.trees import Searching
 from gsmc_cli.core.workspace import Workspace, new_workspace
 from gsmc_cli.errors import InputError
 from gsmc_cli.sampler.terms.tables import Placement, build_terms, custom_functions
@@ -59,9 +60,15 @@ class Problem:
 
         # K, or None to tune it. The spaces that store trees keep every one with a balanced cut.
         self.k = 0.0 if settings.space != "graph" else None if settings.k == "auto" else settings.k
-        self.search_chances = np.zeros(0)
+        # Whether to look for double cuts, or None to let the pilot choose. Their search needs every
+        # side to have some people.
+        self.doubles = None if settings.double_cuts == "auto" else settings.double_cuts
+        if settings.space != "graph" or target.balance.lower[1] == 0:
+            self.doubles = False
+        self.search_chances = np.ones(len(self.graph.cluster))
         if settings.space == "graph":
-            self.search_chances = search_chances(self.graph, _small_piece(self.graph))
+            self.search_chances = search_chances(self.graph)
+        self.piece_draws = piece_draws(self.graph, part.districts)
         self.rules = _rules(target, part, settings)
         self.custom = custom_functions(target, part)
         self.terms = build_terms(
@@ -71,6 +78,9 @@ class Problem:
 
     def new_workspace(self, counters: Ints) -> Workspace:
         return new_workspace(self.graph, self.rules, self.terms, self._columns, counters)
+
+    def searching(self, k: float, doubles: bool) -> Searching:
+        return Searching(k=k, doubles=doubles, chances=self.search_chances, draws=self.piece_draws)
 
     def new_particles(self, count: int) -> Particles:
         return new_particles(self.graph, self.rules, count)
@@ -137,16 +147,29 @@ def problems(target: Target, settings: SamplerSettings) -> tuple[Problem, ...]:
     return tuple(Problem(target, part, settings) for part in target.parts)
 
 
-def search_chances(graph: Graph, small_piece: int) -> Floats:
-    """By vertex: q = min(1, √(`small_piece` / n)) for a finest piece of n nodes, or else 1."""
-    chances, pieces = np.ones(len(graph.cluster)), graph.cluster[: graph.nodes]
-    chances[pieces] = np.minimum(1, np.sqrt(small_piece / graph.size[pieces]))
+def search_chances(graph: Graph) -> Floats:
+    """By vertex: min(1, √(n₀ / n)) for a piece of n children, or else 1.
+
+    Left to themselves, cuts fall mostly on the long boundaries inside cities, whose trees are the
+    slowest to draw.
+    """
+    chances, children = np.ones(len(graph.cluster)), np.diff(graph.lowest_child)
+    for tier in range(1, graph.levels + 1):
+        pieces = graph.cluster[graph.tier == tier - 1]
+        small = _small_piece(children[pieces])
+        chances[pieces] = np.minimum(1, np.sqrt(small / children[pieces]))
     return chances
 
 
-def _small_piece(graph: Graph) -> int:
-    """Left to themselves, moves spend most of their time on the long boundaries inside cities."""
-    sizes = graph.size[graph.cluster[: graph.nodes]]
+def piece_draws(graph: Graph, districts: int, share: float = 4) -> Ints:
+    """By vertex: R, so that a piece's trees take several times as long as the tree above them."""
+    siblings = np.diff(graph.lowest_child)[graph.cluster] * (graph.cluster >= 0)
+    in_a_pair = 2 * np.bincount(graph.tier)[graph.tier] / districts
+    return np.maximum(1, share * np.minimum(siblings, in_a_pair) // graph.size).astype(int)
+
+
+def _small_piece(sizes: Ints) -> int:
+    """n₀, from the size of each child's piece."""
     return max(_ALWAYS_SMALL, int(np.quantile(sizes, _SMALL_SHARE)))
 
 

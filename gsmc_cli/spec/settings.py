@@ -51,6 +51,8 @@ class SamplerSettings(Section):
     """Whether chains have replicas with weaker terms and rho nearer 1, to swap plans with."""
     cycle_moves: bool | Literal["auto"] = "auto"
     """Whether chains in graph space mix small cycle moves with their merge-split moves."""
+    double_cuts: bool | Literal["auto"] = "auto"
+    """Whether trees in graph space may also be cut at two edges of a cycle, for tight balance."""
     cut_rule: Literal["uniform", "deviation"] = "uniform"
     """How a tree's balanced cuts are weighted: equally, or by exp(-cut_alpha * deviation)."""
     cut_alpha: float = 100.0

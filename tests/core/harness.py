@@ -6,6 +6,7 @@ import numba
 import numpy as np
 
 from gsmc_cli.core.plan import load_plan
+from gsmc_cli.core.trees import Searching
 from gsmc_cli.sampler.pilot.splits import _Tuner
 from gsmc_cli.sampler.polling import no_poll
 from gsmc_cli.sampler.problem import Problem
@@ -36,6 +37,21 @@ def grown(problem, regions, count=30):
     while generation.particles.regions < regions:
         generation = _Tuner(problem.settings).step(0, workers, generation, rng, no_poll)[0]
     return workers, generation.particles
+
+
+def everywhere(problem, doubles=False):
+    """A search that keeps every tree with a cut, and looks in every piece."""
+    chances = np.ones(len(problem.graph.cluster))
+    return Searching(doubles=doubles, chances=chances, draws=problem.piece_draws)
+
+
+def labels_of(work):
+    return work.plan.label[: work.graph.nodes].astype(int)
+
+
+def members(bits, nodes):
+    """A set of nodes, from its words."""
+    return np.unpackbits(bits.view(np.uint8), bitorder="little")[:nodes].astype(bool)
 
 
 def loaded(problem, particles, row):

@@ -1,7 +1,8 @@
 """Slow, obvious twins of the kernels, straight from the definitions, on NetworkX graphs."""
 
 import math
-from itertools import product
+from functools import cache
+from itertools import combinations, pairwise, product
 
 import networkx as nx
 import numpy as np
@@ -141,7 +142,7 @@ def log_target(problem, labels, sizes):
 
 def log_weight(problem, plan, kept_mass):
     """γ_r(ξ) over the sum of γ_{r−1}(ξ̃) M_r(ξ | ξ̃), with nothing cancelled."""
-    graph, rules, labels = problem.graph, problem.rules, plan.label
+    graph, rules, labels = problem.graph, problem.rules, plan.label[: problem.graph.nodes]
     space = problem.settings.space
     sizes = {region: size_of(plan, region) for region in range(plan.regions)}
     pairs = linkable_arcs(graph, labels)
@@ -172,3 +173,19 @@ def log_weight(problem, plan, kept_mass):
             forward += math.log(sum(1 / tree_mass(graph, rules, merged[a], t) for t in joined))
         terms.append(forward + log_target(problem, np.where(labels == b, a, labels), merged))
     return log_target(problem, labels, sizes) - np.logaddexp.reduce(terms)
+
+
+def double_mass(graph, rules, whole, tree):
+    """Add each other edge in turn, and remove every two edges of its cycle."""
+    mass, people = 0.0, dict(enumerate(graph.population.tolist()))
+    masses = cache(lambda population: edge_mass(rules, whole, population))
+    parents = dict(nx.bfs_predecessors(tree, 0))
+    for node in reversed(parents):
+        people[parents[node]] += people[node]
+    for u, v in multigraph(graph).edges():
+        if not tree.has_edge(u, v):
+            # The people on u's side of each edge of the path from u to v, and then of the added edge.
+            path = pairwise(nx.shortest_path(tree, u, v))
+            behind = [people[a] if parents.get(a) == b else whole[0] - people[b] for a, b in path]
+            mass += sum(masses(far - near) for near, far in combinations([0, *behind], 2))
+    return mass

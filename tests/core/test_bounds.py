@@ -42,6 +42,8 @@ for target in targets:
     for space, tempering in zip(SPACES, (True, False, True)):
         keys = {"space": space, "particles": 30, "tempering": tempering, "cycle_moves": True}
         draw(target, settings(mcmc_accepts="auto", **keys), 2, round=3)
+for target in targets:
+    draw(target, settings(mcmc_accepts="auto", particles=30, double_cuts=True), 2, round=2)
 for space in SPACES:
     run_chains(targets[0], space, 1, draws=20)
 """

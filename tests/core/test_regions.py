@@ -1,30 +1,39 @@
-"""Lists of nodes and their totals on maps of several blocks, which no enumerated map has."""
+"""Lists of nodes and their totals on maps of several words, which no enumerated map has."""
 
 import numpy as np
 import pytest
 
-from gsmc_cli.core.plan import BLOCK, NONE, get_labels
-from gsmc_cli.core.region import gather
-from gsmc_cli.core.trees import draw_cut, mark_sides
+from gsmc_cli.core.bitsets import WORD
+from gsmc_cli.core.plan import NONE, get_labels
+from gsmc_cli.core.region import gather, list_children, list_nodes
+from gsmc_cli.core.sides import mark_sides
+from gsmc_cli.core.trees import draw_cut
 from gsmc_cli.core.workspace import apply_cut, take_up
 from gsmc_cli.exact.scores import score_plans
-from tests.core.harness import call, grown, loaded, scattered_problem
+from tests.core.harness import call, everywhere, grown, labels_of, loaded, members, scattered_problem
 from tests.sampler.small import draw, make_target, scattered_map, settings
 
 pytestmark = pytest.mark.exhaustive
 
 
 def assert_lists(work, labels):
-    region = work.spare.region
+    graph, region = work.graph, work.spare.region
     for a in range(work.plan.regions):
         for b in {NONE, *range(work.plan.regions)} - {a}:
             call(gather)(region, work.plan, a, b)
-            expected = np.isin(labels, [a, b])
-            assert region.members[: region.size].tolist() == np.flatnonzero(expected).tolist()
-            assert np.array_equal(region.inside[: len(labels)], expected)
+            expected = np.flatnonzero(np.isin(labels, [a, b]))
+            assert region.nodes[: call(list_nodes)(region)].tolist() == expected.tolist()
+            ancestors = graph.ancestor.reshape(-1, graph.nodes)[:, expected]
+            for above, below in zip(ancestors[:0:-1], ancestors[-2::-1], strict=True):
+                for cluster in np.unique(above).tolist():
+                    call(list_children)(region, cluster)
+                    listed = region.members[graph.lowest_child[cluster] : region.end_child[cluster]]
+                    assert listed.tolist() == np.unique(below[above == cluster]).tolist()
+                    people = np.bincount(below, graph.population[expected])
+                    assert np.array_equal(region.population[listed], people[listed])
 
 
-@pytest.mark.parametrize("units", [BLOCK - 1, BLOCK, BLOCK + 1, 4 * BLOCK, 500])
+@pytest.mark.parametrize("units", [WORD - 1, WORD, WORD + 1, 4 * WORD, 500])
 @pytest.mark.parametrize("hierarchy", ["flat", "town"])
 def test_a_region_lists_its_nodes_after_loading_and_after_cuts(hierarchy, units):
     problem = scattered_problem(hierarchy, units)
@@ -38,11 +47,13 @@ def test_a_region_lists_its_nodes_after_loading_and_after_cuts(hierarchy, units)
         arc = rng.choice(arcs[graph.level[arcs] == graph.level[arcs].min()])
         a, b = labels[graph.tail[arc]], labels[graph.head[arc]]
         call(take_up)(work, a, b)
-        if call(draw_cut)(work.tree, 0.0, work.everywhere):
+        if call(draw_cut)(work.tree, everywhere(problem, doubles=redrawn % 2)):
             call(mark_sides)(work.tree)
             call(apply_cut)(work, a, b)
-            labels = np.where(np.isin(labels, [a, b]), np.where(work.tree.side, b, a), labels)
-            assert np.array_equal(work.plan.label, labels)
+            sides = members(work.choice.sides, graph.nodes)
+            labels = np.where(np.isin(labels, [a, b]), np.where(sides, b, a), labels)
+            assert np.array_equal(labels_of(work), labels)
+            assert np.array_equal(work.plan.population[:6], np.bincount(labels, graph.population))
             assert_lists(work, labels)
             redrawn += 1
 

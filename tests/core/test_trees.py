@@ -10,12 +10,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from gsmc_cli.core import cuts, streams, trees, workspace
+from gsmc_cli.core import cuts, sides, streams, trees, workspace
 from gsmc_cli.core.plan import NONE
-from gsmc_cli.core.region import find_clusters, gather
+from gsmc_cli.core.region import gather
 from gsmc_cli.core.rules import Rules
 from tests.core import naive
-from tests.core.harness import HIERARCHIES, call, grown, loaded, scattered_problem
+from tests.core.harness import HIERARCHIES, call, everywhere, grown, labels_of, loaded, members, scattered_problem
 
 
 def test_the_generator_is_splitmix64():
@@ -58,23 +58,21 @@ def test_cut_masses(data):
 
 
 @numba.njit
-def draw_whole(work, a, b, root_arc):
+def draw_whole(work, search, a, b, root_arc):
     """A tree on region `a` merged with `b`, cut and finished; or on `a` hung from `b`."""
     workspace.take_up(work, a, b)
-    is_cut = False
+    tree, choice, is_cut = work.tree, work.choice, False
     if root_arc == NONE:
-        is_cut = trees.draw_cut(work.tree, 0.0, work.everywhere)
+        is_cut = trees.draw_cut(tree, search)
     else:
-        gather(work.tree.region, work.plan, a, NONE)
-        find_clusters(work.tree.region)
-        trees.draw_tree(work.tree, root_arc, work.everywhere)
+        gather(tree.region, work.plan, a, NONE)
+        choice.mass = 0.0
+        trees.draw_tree(tree, root_arc, search)
     if is_cut:
-        trees.mark_sides(work.tree)
-    mass, undrawn = work.tree.mass, 0
-    for i in range(work.tree.region.size, work.tree.region.vertices):
-        undrawn += not work.tree.drawn[work.tree.region.members[i]]
-    trees.finish_tree(work.tree, work.new_up_arc)
-    return mass, trees.cut_arc(work.tree) if is_cut else NONE, undrawn
+        sides.mark_sides(tree)
+    before = tree.effort
+    trees.finish_tree(tree, work.new_up_arc)
+    return choice.mass, choice.arc if is_cut else NONE, tree.effort - before
 
 
 @pytest.mark.exhaustive
@@ -83,15 +81,15 @@ def test_lazy_trees_miss_no_cut(hierarchy):
     tight = {"population": {"column": "pop", "tolerance": 0.04}}
     problem = scattered_problem(hierarchy, units=100, districts=4, spec=tight)
     graph, (_, particles) = problem.graph, grown(problem, 3)
-    cut_count = skipped = 0
+    search, cut_count, skipped = everywhere(problem), 0, 0
     for row in range(particles.count):
         work = loaded(problem, particles, row)
         work.stream.state = row
-        (a, b), arcs = next(iter(naive.linkable_arcs(graph, work.plan.label).items()))
+        (a, b), arcs = next(iter(naive.linkable_arcs(graph, labels_of(work)).items()))
         whole = naive.size_of(work.plan, a, b)
-        nodes = np.flatnonzero(np.isin(work.plan.label, (a, b))).tolist()
+        nodes = np.flatnonzero(np.isin(labels_of(work), (a, b))).tolist()
 
-        mass, arc, undrawn = draw_whole(work, a, b, NONE)
+        mass, arc, undrawn = draw_whole(work, search, a, b, NONE)
         tree = naive.tree_on(graph, nodes, work.new_up_arc[nodes])
         least = nx.minimum_spanning_tree(naive.multigraph(graph, nodes))
         assert nx.is_tree(tree)
@@ -99,14 +97,14 @@ def test_lazy_trees_miss_no_cut(hierarchy):
         assert mass == pytest.approx(naive.tree_mass(graph, problem.rules, whole, tree))
         if arc != NONE:
             tree.remove_edge(graph.tail[arc], graph.head[arc])
-            below = {node for node in nodes if work.tree.side[node]}
+            below = {node for node in nodes if members(work.choice.sides, graph.nodes)[node]}
             assert below == nx.node_connected_component(tree, graph.tail[arc])
         cut_count, skipped = cut_count + (arc != NONE), skipped + undrawn
 
         # One region hung from the other counts the cuts within it alone.
         own = work.plan.label[graph.tail[arcs[0]]]
-        mass, *_ = draw_whole(work, own, a + b - own, arcs[0])
-        nodes = np.flatnonzero(work.plan.label == own).tolist()
+        mass, *_ = draw_whole(work, search, own, a + b - own, arcs[0])
+        nodes = np.flatnonzero(labels_of(work) == own).tolist()
         hung = nx.DiGraph((int(graph.head[work.new_up_arc[node]]), node) for node in nodes)
         below = [[n, *nx.descendants(hung, n)] for n in nodes if n != graph.tail[arcs[0]]]
         populations = [int(graph.population[side].sum()) for side in below]
@@ -131,12 +129,33 @@ def test_trees_are_uniform(hierarchy, units):
     for tree in naive.minimum_trees(naive.multigraph(graph)):
         expected[tuple(arc in tree for arc in watched)] += 1
     assert expected.total() == count
-    seen = Counter()
+    search, seen = everywhere(problem), Counter()
     for _ in range(20_000):
-        draw_whole(work, 0, NONE, NONE)
+        draw_whole(work, search, 0, NONE, NONE)
         arcs = work.new_up_arc[work.new_up_arc >= 0]
         tree = {*arcs.tolist(), *graph.twin[arcs].tolist()}
         seen[tuple(arc in tree for arc in watched)] += 1
     assert set(seen) <= set(expected)
     shares = np.array(list(expected.values())) / count
     assert stats.chisquare([seen[key] for key in expected], shares * 20_000).pvalue > 1e-4
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize(("districts", "tolerance"), [(2, 0.002), (2, 0.05), (5, 0.01)])
+def test_the_search_for_double_cuts_misses_none(districts, tolerance):
+    """With more cycles through heavy edges than one word has bits."""
+    spec = {"population": {"column": "pop", "tolerance": tolerance}}
+    problem = scattered_problem("flat", units=500, districts=districts, spec=spec)
+    graph, work = problem.graph, loaded(problem, grown(problem, 1)[1], 0)
+    whole, search = naive.size_of(work.plan, 0), everywhere(problem, doubles=True)
+    for _ in range(2):
+        draw_whole(work, search, 0, NONE, NONE)
+        tree = naive.tree_on(graph, range(graph.nodes), work.new_up_arc)
+        single = naive.tree_mass(graph, problem.rules, whole, tree)
+        double = naive.double_mass(graph, problem.rules, whole, tree)
+        assert double > 5 * single
+        assert work.tree.pick.mass == pytest.approx(single + double)
+        side = np.flatnonzero(members(work.choice.sides, graph.nodes))
+        assert graph.population[side].sum() == work.choice.population
+        for nodes in (side, np.setdiff1d(np.arange(graph.nodes), side)):
+            assert nx.is_connected(naive.multigraph(graph, nodes.tolist()))

@@ -4,7 +4,7 @@ import numba
 import numpy as np
 import pytest
 
-from gsmc_cli.core import network, trees, workspace
+from gsmc_cli.core import network, sides, trees, workspace
 from gsmc_cli.core.linkable import is_linkable
 from gsmc_cli.core.moves import move_particles
 from gsmc_cli.core.plan import copy_rows
@@ -17,7 +17,7 @@ from gsmc_cli.sampler.polling import no_poll
 from gsmc_cli.sampler.smc.step import new_births
 from gsmc_cli.sampler.smc.tries import Allotment, find_splits
 from tests.core import naive
-from tests.core.harness import HIERARCHIES, call, grown, loaded, scattered_problem
+from tests.core.harness import HIERARCHIES, call, everywhere, grown, labels_of, loaded, members, scattered_problem
 from tests.sampler.small import SCHEDULES, SPACES
 from tests.sampler.tiers import every
 
@@ -32,7 +32,7 @@ def test_weights(hierarchy, schedule, space):
     weights, rng = np.full(parents.count, 1 / parents.count), np.random.default_rng(2)
     splits = find_splits(workers, parents, weights, 2, Allotment(problem.k, 0.1), rng, no_poll)
     children = problem.new_particles(2)
-    births = new_births(workers, parents, children, splits, problem.k)
+    births = new_births(workers, parents, children, splits, problem.searching(problem.k, False))
     births.storing = births.weighing = True
     workers.run(make_children, births, no_poll, 2)
     log_weights = births.log_weights[:, TRUE]
@@ -60,7 +60,7 @@ def test_linkable_edges_follow_moves(hierarchy):
     problem = scattered_problem(hierarchy, units=200, districts=20, mcmc_accepts=2)
     graph = problem.graph
     for work in after_moves(problem, 3000):
-        labels = work.plan.label
+        labels = labels_of(work)
         cut = [
             (arc, *labels[[graph.tail[arc], graph.head[arc]]].tolist()) for arc in graph.edge_arc
         ]
@@ -77,14 +77,14 @@ def test_linkable_edges_follow_moves(hierarchy):
 
 
 @numba.njit
-def propose(work, arc):
+def propose(work, search, arc):
     graph, label = work.graph, work.plan.label
     workspace.take_up(work, label[graph.tail[arc]], label[graph.head[arc]])
-    while not trees.draw_cut(work.tree, 0.0, work.everywhere):
+    while not trees.draw_cut(work.tree, search):
         pass
-    trees.mark_sides(work.tree)
-    tree = work.tree
-    return network.resistance_ratio(work.network, tree.region, tree.side, arc, trees.cut_arc(tree))
+    sides.mark_sides(work.tree)
+    region, choice = work.tree.region, work.choice
+    return network.resistance_ratio(work.network, region, choice.sides, arc, choice.arc)
 
 
 @pytest.mark.exhaustive
@@ -95,7 +95,7 @@ def test_link_counts_follow_moves(hierarchy):
     problem = scattered_problem(hierarchy, 600, 70, loose, space="linking_edge", mcmc_accepts=1)
     graph = problem.graph
     for link, work in enumerate(after_moves(problem, 300)):
-        labels, arc = work.plan.label, int(work.plan.links[link])
+        labels, arc = labels_of(work), int(work.plan.links[link])
         a, b = labels[[graph.tail[arc], graph.head[arc]]]
 
         def log_count(labels):
@@ -105,8 +105,9 @@ def test_link_counts_follow_moves(hierarchy):
         merged = log_count(np.where(labels == b, a, labels)) - log_count(labels)
         assert np.log(work.network.resistance[link]) == pytest.approx(merged, abs=1e-9)
 
-        ratio = propose(work, arc)
-        proposed = np.where(np.isin(labels, (a, b)), np.where(work.tree.side, b, a), labels)
+        ratio = propose(work, everywhere(problem), arc)
+        side = members(work.choice.sides, graph.nodes)
+        proposed = np.where(np.isin(labels, (a, b)), np.where(side, b, a), labels)
         assert np.log(ratio) == pytest.approx(log_count(labels) - log_count(proposed), abs=1e-9)
 
 
@@ -121,11 +122,11 @@ def test_scores_and_determinants_follow_moves(hierarchy):
     problem = scattered_problem(hierarchy, 300, spec={"rho": 1.1, "constraints": terms})
     for work in after_moves(problem, 6000):
         plan = work.plan
-        assignment = plan.label[problem.unit_node][None] + 1
+        assignment = labels_of(work)[problem.unit_node][None] + 1
         expected = score_plans(problem.target, problem.part, assignment, plan.seats[None])
         assert work.scores.score == pytest.approx(np.concatenate(list(expected.values())))
         known = np.flatnonzero(~np.isnan(work.log_tau))
         assert len(known) > 4
         for region in known:
-            edges = naive.multigraph(problem.graph, np.flatnonzero(plan.label == region).tolist())
+            edges = naive.multigraph(problem.graph, np.flatnonzero(labels_of(work) == region).tolist())
             assert work.log_tau[region] == pytest.approx(naive.log_minimum_trees(edges))

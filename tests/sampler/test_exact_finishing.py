@@ -80,11 +80,13 @@ def chains_from_exact_draws(
 ):
     """A comparison of the last states of chains with the truth, and the share that moved.
 
-    With `mixed`, the replicas of a chain start from different plans.
+    The `cycle_chance` may also be the share of each move, by name. With `mixed`, the replicas of a chain start from different plans.
     """
     problem = Problem(target, target.parts[0], settings(**keys))
     labels = np.array([problem.by_node(plan - 1) for plan in exact.assignment])
-    shares = {"merge-split": 1 - cycle_chance, "cycle": cycle_chance}
+    shares = cycle_chance
+    if not isinstance(shares, dict):
+        shares = {"merge-split": 1 - cycle_chance, "cycle": cycle_chance}
     gait, count = Gait(draws=draws, moves=shares, ladder=ladder), PARTICLES // 2
     rng, runs, changed = np.random.default_rng(1), [], []
     with closing(Workers(problem, 1)) as workers:

@@ -1,17 +1,18 @@
 """The merge-split kernels alone, and the chains made of them, against enumeration."""
 
-from contextlib import closing
+from contextlib import closing, nullcontext
 from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
 import pytest
 
 from gsmc_cli.core.plan import set_labels
 from gsmc_cli.exact.plans import enumerate_plans
-from gsmc_cli.sampler.chains.moves import move
+from gsmc_cli.sampler import problem as layout
+from gsmc_cli.sampler.chains.moves import move, plain
 from gsmc_cli.sampler.output import join_plans, whole_plans
 from gsmc_cli.sampler.polling import no_poll
-from gsmc_cli.sampler.problem import Problem, search_chances
 from gsmc_cli.sampler.request import Request
 from gsmc_cli.sampler.workers import Workers
 from gsmc_cli.spec.settings import ChainSettings
@@ -45,9 +46,8 @@ CASES = {
 
 def moved_exact_draws(target, exact, keys, proposals=12, small_piece=None):
     """Exact draws from the space's own target, the same after some moves, and the share moved."""
-    problem = Problem(target, target.parts[0], settings(**keys))
-    if small_piece:
-        problem.search_chances = search_chances(problem.graph, small_piece)
+    with patch.object(layout, "_small_piece", lambda sizes: small_piece) if small_piece else nullcontext():
+        problem = layout.Problem(target, target.parts[0], settings(**keys))
     labels = np.array([problem.by_node(plan - 1) for plan in exact.assignment])
     rng, links, runs, changed = np.random.default_rng(1), {}, [], []
     with closing(Workers(problem, 1)) as workers:
@@ -65,7 +65,7 @@ def moved_exact_draws(target, exact, keys, proposals=12, small_piece=None):
                         links[row] = list(minimum_trees(quotient(problem.graph, labels[row])))
                     particles.links[place, :-1] = links[row][rng.integers(len(links[row]))]
             workers.inspect(particles, no_poll, plant_key=int(rng.integers(2**62)))
-            move(workers, particles, draws, rng, no_poll)
+            move(workers, particles, draws, rng, no_poll, plain(bool(problem.doubles)))
             log_weights = np.full(PARTICLES, -np.log(PARTICLES))
             runs.append(join_plans(list(whole_plans([(workers, particles)], log_weights))))
             changed.append(PlanIndex(exact).find(runs[-1].assignment, runs[-1].seats) != rows)

@@ -17,8 +17,16 @@ from gsmc_cli.sampler.problem import Problem
 from gsmc_cli.sampler.seeds import random_key
 from gsmc_cli.sampler.workers import Workers
 
-# The first move of the table alone, untempered.
-PLAIN = Gait(draws=1, moves={MOVES[0].name: 1})
+# Such moves take most of the time, and can never change which counties are split.
+_CITY_CHANCE = 0.2
+
+
+def plain(doubles: bool) -> Gait:
+    """Merge-split alone and untempered, with or without double cuts."""
+    return Gait(draws=1, moves={MOVES[doubles].name: 1})
+
+
+PLAIN = plain(doubles=False)
 
 
 @dataclass(frozen=True)
@@ -49,8 +57,9 @@ def new_moves(
         "key": random_key(rng),
         "given": Proposing(
             # Left to itself, a move does best to keep the first tree that it can cut.
-            k=problem.k or 0.0,
-            search_chances=problem.search_chances,
+            single=problem.searching(problem.k or 0.0, doubles=False),
+            double=problem.searching(0.0, doubles=True),
+            city_chance=_CITY_CHANCE,
             strengths=problem.strengths(particles.regions) if strengths is None else strengths,
         ),
         "chances": chances / chances[-1],

@@ -6,8 +6,9 @@ from gsmc_cli.spec.settings import SamplerSettings
 from gsmc_cli.target.finishing import needs_moves
 from gsmc_cli.target.model import Part, Target
 
-# These moves after every split keep a run from stalling on regions that cannot be split.
-_EVERY_STEP = 2
+# Moves keep a run from stalling on regions that cannot be split. A step makes this many for each
+# region, divided by the splits that are left to show such a region up.
+_MENDING = 0.25
 _LATENESS = 6
 # The last step makes this many more late moves than it has districts, which count up to a limit.
 _LAST_STEP = 16
@@ -31,14 +32,17 @@ def step_budget(target: Target, part: Part, settings: SamplerSettings, regions: 
     if settings.mcmc_accepts != "auto":
         accepts = float(settings.mcmc_accepts)
     else:
-        accepts = _EVERY_STEP * needs_moves(target, part)
+        left = part.districts - regions
+        accepts = _MENDING * regions / left if left and needs_moves(target, part) else 0.0
         if not settings.can_finish:
             accepts += _late_moves(target, part, settings, regions)
     # The last weights are kept, or an ensemble would hide how uneven they were.
     if not (settings.resample and regions < part.districts and accepts > 0):
         return StepBudget(1.0, accepts, False)
     # A surplus of splits pays only where it spares moves on light plans.
-    surplus = min(_MOST_SPLITS_EACH, max(1, accepts) ** 2, 1 + _UNEVEN_REGIONS / regions)
+    surplus = min(_MOST_SPLITS_EACH, 1 + _UNEVEN_REGIONS / regions)
+    if settings.mcmc_accepts != "auto":
+        surplus = min(surplus, max(1, accepts) ** 2)
     return StepBudget(surplus, accepts, True)
 
 

@@ -26,7 +26,7 @@ from gsmc_cli.sampler.pilot.budget import single_pass_times
 from gsmc_cli.sampler.pilot.gait import tuned_gait
 from gsmc_cli.sampler.pilot.nested import nested_design
 from gsmc_cli.sampler.pilot.probes import chain_worth
-from gsmc_cli.sampler.pilot.splits import pilot_batch
+from gsmc_cli.sampler.pilot.splits import pilot_batch, rough_effort
 from gsmc_cli.sampler.polling import Poll, no_poll, portion
 from gsmc_cli.sampler.problem import problems
 from gsmc_cli.sampler.request import Request
@@ -38,6 +38,9 @@ from gsmc_cli.target.allotments import shares_seats_in_several_ways
 # A first pilot's batch makes about this many splits, with at least this many particles.
 _PILOT_SPLITS = 4096
 _FEWEST_PARTICLES = 32
+# Where that would take more than this effort, it draws only so many, as starts for chains.
+_MOST_PILOT_EFFORT = 4e9
+_STARTS = 16
 # Splits that leave fewer families than the first figure are worth nothing but as starts for chains.
 # Up to the second, they give way to chains that add this many times as many plans for the effort.
 _FEWEST_FAMILIES = 0.4
@@ -121,6 +124,8 @@ class _Trial:
     def split(self, limit: int, **changes: Any) -> Batch:
         settings = self.request.settings.model_copy(update=changes)
         first = max(min(_PILOT_SPLITS // self.request.districts, limit), _FEWEST_PARTICLES)
+        if first * rough_effort(self.team, self.rng, portion(self.poll, 0, 0)) > _MOST_PILOT_EFFORT:
+            first = _STARTS
         size, poll = min(self.brief.scale * first, settings.particles), portion(self.poll, 0, 0.6)
         batch, self.splits = pilot_batch(
             self.team, settings, size, settings.particles, self.rng, poll

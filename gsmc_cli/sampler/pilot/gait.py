@@ -9,7 +9,7 @@ from gsmc_cli.arrays import Floats
 from gsmc_cli.core.move_table import MOVES, Move
 from gsmc_cli.core.plan import Particles
 from gsmc_cli.ensemble.design import Gait
-from gsmc_cli.sampler.chains.moves import PLAIN, MoveCounts, move
+from gsmc_cli.sampler.chains.moves import PLAIN, MoveCounts, move, plain
 from gsmc_cli.sampler.chains.walk import Chains, run_chains
 from gsmc_cli.sampler.polling import Poll
 from gsmc_cli.sampler.problem import Problem
@@ -17,6 +17,8 @@ from gsmc_cli.sampler.workers import Workers
 
 _PILOT_PLANS = 8
 _PILOT_PROPOSALS = 200
+# Double cuts are tried where single ones give a move for less than this share of the proposals.
+_SELDOM = 0.35
 
 _MOST_RUNGS = 6
 # Neighbouring rungs lie this many standard deviations of U apart, so about a third of their swaps
@@ -38,8 +40,13 @@ def tuned_gait(
     problem = workers.problem
     if problem.splits == 0:
         return PLAIN
-    gait, acceptance = _measured(workers, starts, PLAIN, rng, poll)
-    names = [move.name for move in MOVES if _is_taken(move, problem, acceptance)]
+    is_tight = bool(problem.doubles)
+    gait, accepted = _measured(workers, starts, plain(is_tight), rng, poll)
+    if problem.doubles is None and accepted < _SELDOM:
+        other, more = _measured(workers, starts, plain(doubles=True), rng, poll)
+        if is_tight := more * gait.effort >= accepted * other.effort:
+            gait = other
+    names = [move.name for move in MOVES if _is_taken(move, problem, is_tight)]
     if len(names) > 1:
         mixed = Gait(draws=1, moves=dict.fromkeys(names, 1 / len(names)))
         gait, _ = _measured(workers, starts, mixed, rng, poll)
@@ -58,9 +65,9 @@ def tuned_gait(
     return chains.gait
 
 
-def _is_taken(move: Move, problem: Problem, acceptance: float) -> bool:
+def _is_taken(move: Move, problem: Problem, is_tight: bool) -> bool:
     asked = getattr(problem.settings, move.key, "auto")
-    wanted = move.pays(problem.target.rho, acceptance) if asked == "auto" else bool(asked)
+    wanted = move.pays(problem.target.rho, is_tight) if asked == "auto" else bool(asked)
     return wanted and problem.rules.space in move.spaces
 
 

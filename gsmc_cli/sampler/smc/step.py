@@ -10,10 +10,11 @@ from gsmc_cli.arrays import Floats, Ints
 from gsmc_cli.core.plan import Particles
 from gsmc_cli.core.rules import LINKING_EDGE
 from gsmc_cli.core.splits import Births, Splits, make_children
+from gsmc_cli.core.trees import Searching
 from gsmc_cli.core.weights import TRUE, WITHOUT_TERM
 from gsmc_cli.ensemble.design import Split
 from gsmc_cli.errors import StalledError
-from gsmc_cli.sampler.chains.moves import MoveCounts, move
+from gsmc_cli.sampler.chains.moves import MoveCounts, move, plain
 from gsmc_cli.sampler.polling import Poll, portion
 from gsmc_cli.sampler.smc.generation import Generation
 from gsmc_cli.sampler.smc.tries import Allotment, choose_splits, find_splits
@@ -42,11 +43,12 @@ def take_step(
     children = workers.problem.new_particles(parents.particles.count)
     weighed = split.split_effort / split.effort
     found = _SEARCH_SHARE * weighed
+    searching = workers.problem.searching(split.k, split.doubles)
     splits, tries = _split(workers, parents, split, rng, portion(poll, 0, found))
-    births = new_births(workers, parents.particles, children, splits, split.k)
+    births = new_births(workers, parents.particles, children, splits, searching)
     _weigh(workers, births, split, portion(poll, found, weighed))
     kept, log_weights = _resample(workers, births, split, rng, portion(poll, weighed, weighed))
-    moves = move(workers, children, split.draws, rng, portion(poll, weighed, 1))
+    moves = move(workers, children, split.draws, rng, portion(poll, weighed, 1), plain(split.doubles))
 
     parent = splits.parent[kept]
     generation = Generation(
@@ -76,7 +78,7 @@ def _split(
     """Successful splits of parents picked by weight, and the number of tries that they took."""
     count = math.ceil(split.surplus * parents.particles.count)
     weights = normalised(parents.log_weights)
-    allotment = Allotment(split.k, split.rate, split.independent)
+    allotment = Allotment(split.k, split.rate, split.doubles, split.independent)
     # Tries are counted up to one more success. Stopping at the last would overstate Z.
     splits = find_splits(workers, parents.particles, weights, count + 1, allotment, rng, poll)
     return choose_splits(splits, np.arange(count)), int(splits.number[-1])
@@ -105,14 +107,14 @@ def _resample(
     order = np.argsort(births.splits.parent, kind="stable")
     kept = np.repeat(order, systematic_counts(normalised(log_weights[order]), count, rng))
     splits = choose_splits(births.splits, kept)
-    chosen = new_births(workers, births.parents, births.children, splits, births.k)
+    chosen = new_births(workers, births.parents, births.children, splits, births.searching)
     chosen.storing = True
     workers.run(make_children, chosen, poll, count)
     return kept, np.zeros(count)
 
 
 def new_births(
-    workers: Workers, parents: Particles, children: Particles, splits: Splits, k: float
+    workers: Workers, parents: Particles, children: Particles, splits: Splits, searching: Searching
 ) -> Births:
     problem, count = workers.problem, len(splits.parent)
     children.regions = parents.regions + 1
@@ -121,7 +123,7 @@ def new_births(
         parents=parents,
         children=children,
         splits=splits,
-        k=k,
+        searching=searching,
         strengths=problem.strengths(children.regions),
         earlier_strengths=problem.strengths(parents.regions),
         log_weights=np.zeros((count, WITHOUT_TERM + problem.terms.count)),

@@ -8,7 +8,7 @@ import numpy as np
 from gsmc_cli.arrays import Floats, Ints
 from gsmc_cli.core.plan import Particles
 from gsmc_cli.core.splits import Search, Splits, search_splits
-from gsmc_cli.core.workspace import DONE
+from gsmc_cli.core.workspace import DONE, NODES_AT_ONCE
 from gsmc_cli.errors import OutOfTimeError, StalledError
 from gsmc_cli.sampler.polling import Poll, portion
 from gsmc_cli.sampler.seeds import random_key
@@ -21,6 +21,7 @@ _MARGIN = 1.03
 _MOST_VISITS = 2**20
 _SUCCESSES_A_VISIT = 2
 _LONGEST_BLOCK = 4096
+_GRACE = 4
 
 
 class DeadEndError(StalledError):
@@ -35,10 +36,14 @@ class Allotment:
     k: float
     # The expected share of tries that succeed. It affects only how many are made at a time.
     rate: float
+    # Whether trees are searched for double cuts too.
+    doubles: bool = False
     # Whether each try draws its own parent, as the unbiased estimate of Z needs.
     independent: bool = False
     # A round's tries go in this many equal lots at most. Few lots mean few parents to load.
     lots: int = 2**62
+    # The search gives up once it plainly takes more tries than this for each balanced cut.
+    patience: int = 2**62
 
 
 def find_splits(
@@ -56,13 +61,15 @@ def find_splits(
     ruled_out = np.zeros(workers.problem.terms.count, np.int64)
     found = tries = 0
     while found < needed:
-        if tries >= limit * (found + 1):
+        balanced = found + int(ruled_out.sum())
+        allowed = min(limit * (found + 1), allotment.patience * (balanced + _GRACE))
+        if tries >= allowed:
             raise DeadEndError(_stall_message(workers, parents.regions, tries, found, ruled_out))
         # Estimate the success rate, treating the pilot's rate as a prior worth one success.
         rate = (found + 1) / (tries + 1 / allotment.rate)
         # A round never runs past the point of a stall, which therefore falls at a round's end.
         size = math.ceil(_MARGIN * (needed - found + 1) / rate)
-        size = min(size, limit * (found + 1) - tries)
+        size = min(size, allowed - tries)
         parent, counts = _visits(weights, size, replace(allotment, rate=rate), rng)
         first_try = np.concatenate([[0], np.cumsum(counts)])
         block = min(
@@ -72,7 +79,7 @@ def find_splits(
         search = Search(
             parents=parents,
             key=random_key(rng),
-            k=allotment.k,
+            searching=workers.problem.searching(allotment.k, allotment.doubles),
             parent=parent,
             first_try=first_try,
             offset=rng.random(len(parent)),
@@ -94,7 +101,7 @@ def find_splits(
         # Tries after the last success depend on the threads, so their visits are not counted.
         end = rounds[-1]["number"][-1] if found == needed else first_try[-1]
         visits = int(np.searchsorted(first_try[1:], end, side="right"))
-        workers.effort += int(search.effort[:visits].sum()) + visits * workers.problem.graph.nodes
+        workers.effort += int(search.effort[:visits].sum()) + visits * (workers.problem.graph.nodes // NODES_AT_ONCE)
         rounds[-1]["number"] += tries
         tries += int(first_try[-1])
     return Splits(**{name: np.concatenate([part[name] for part in rounds]) for name in _FIELDS})

@@ -132,8 +132,9 @@ def _value_tables(values: sparse.csr_array) -> dict[str, Any]:
     # Of each distinct row: its first total, and its start.
     rows: dict[bytes, tuple[int, int]] = {}
     for total in np.flatnonzero(is_full).tolist():
-        row = values[:, [total]].toarray().astype(float).tobytes()
-        first_equal[total], row_start[total] = rows.setdefault(row, (total, len(rows) * nodes))
+        row = np.pad(np.cumsum(values[:, [total]].toarray(), dtype=float), (1, 0)).tobytes()
+        start = len(rows) * (nodes + 1)
+        first_equal[total], row_start[total] = rows.setdefault(row, (total, start))
     entries = values.tocoo()
     others = ~is_full[entries.col]
     return {
@@ -250,11 +251,14 @@ def _split_tables(place: Placement, terms: Sequence[Term]) -> tuple[dict[str, An
     order = np.argsort(node, kind="stable")
     renumbered = np.argsort(order)
     arcs = renumbered[np.concatenate([*pairs, *(block[:, ::-1] for block in pairs)])]
+    marks = sparse.csr_array((np.ones(atoms), (node, mark)), shape=(place.nodes, max(atoms, 1)))
+    unlike = np.append(np.unique((marks[1:] != marks[:-1]).nonzero()[0]) + 1, place.nodes)
     return {
         **tables,
         "additive": additive,
         "any_coupled": not additive[tables["slot_term"]].all(),
         "first_atom": offsets(node, place.nodes),
+        "next_unlike": unlike[np.searchsorted(unlike, np.arange(place.nodes), side="right")],
         "atom_slot": slot[order],
         "atom_node": node[order],
         "atom_mark": renumbered[mark[order]],

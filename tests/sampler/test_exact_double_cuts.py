@@ -1,0 +1,115 @@
+"""Double cuts against enumeration: in splits, in moves, and with the other moves."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+
+from gsmc_cli.exact.plans import enumerate_plans
+from gsmc_cli.sampler import problem
+from gsmc_cli.sampler.pilot.choice import first_design
+from gsmc_cli.sampler.request import Request
+from gsmc_cli.validation.compare import compare_plans
+from tests.sampler.small import (
+    ALPHA,
+    SCHEDULES,
+    assert_exact,
+    case,
+    irregular_map,
+    make_target,
+    scattered_map,
+    settings,
+)
+from tests.sampler.test_exact_finishing import LADDER, chains_from_exact_draws, city_case
+from tests.sampler.test_exact_moves import TERMS, moved_exact_draws
+from tests.sampler.test_exact_parts import PARTS, WHOLE_PLAN_TERMS, fixed_case
+from tests.sampler.tiers import every, first_quick
+
+
+@cache
+def tight_case(counties=None):
+    """Three districts within 6%, so that most trees have a double cut and no single one."""
+    units = irregular_map().units.assign(county=list((counties or "A" * 6) * 3))
+    keys = {"districts": 3, "population": {"column": "pop", "tolerance": 0.06}}
+    map = replace(irregular_map(), units=units)
+    target = make_target(map=map, hierarchy=["county"] if counties else [], **keys)
+    return target, enumerate_plans(target)
+
+
+CASES = {
+    "tight": tight_case,
+    "tight counties": lambda: tight_case("AAABBB"),
+    "two levels": city_case,
+    "county": lambda: case("sizes_1_3", hierarchy=["county"]),
+    "terms": lambda: case("sizes_2_3", constraints=TERMS, rho=0.6),
+    # Merged units have parallel edges, and so cycles of two.
+    "merged": lambda: case(merge=[["u0", "u1"], ["u4", "u10", "u11"], ["u7", "u8"]]),
+    "fixed": lambda: fixed_case({0, 6, 12}, constraints=WHOLE_PLAN_TERMS, rho=0.8),
+    "parts": lambda: case(**PARTS),
+}
+ONE_PART = list(CASES)[:6]
+DEVIATION = {"cut_rule": "deviation", "cut_alpha": 6}
+
+
+@every(name=CASES, schedule=SCHEDULES, accepts=[0, 2], some=["name"], once=["schedule", "accepts"])
+def test_splits(name, schedule, accepts):
+    assert_exact(*CASES[name](), double_cuts=True, schedule=schedule, mcmc_accepts=accepts)
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize(
+    "keys",
+    [
+        DEVIATION,
+        {"k": 0},
+        {"k": 3, "mcmc_accepts": 1},
+        {"weights": "simple", "schedule": "district_only"},
+        {"mcmc_accepts": "auto", "cycle_moves": True, "tempering": True, "particles": 500},
+    ],
+    ids=str,
+)
+def test_settings_leave_the_target_alone(keys):
+    assert_exact(*city_case(), double_cuts=True, **keys)
+
+
+@every(name=ONE_PART, keys=[{}, {**DEVIATION, "trees_per_move": 1}], once=["keys"], some=["name"])
+def test_moves(name, keys):
+    target, exact = CASES[name]()
+    keys = {"space": "graph", "double_cuts": True, **keys}
+    runs, changed = moved_exact_draws(target, exact, keys, 40)
+    assert changed > 0.3
+    comparison = compare_plans(exact, runs, None, ALPHA)
+    assert comparison.passed, comparison.summary
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("name", ["tight counties", "two levels"])
+def test_large_pieces_that_are_searched_by_chance(name, monkeypatch):
+    monkeypatch.setattr(problem, "_small_piece", lambda graph: 2)
+    target, exact = CASES[name]()
+    problem.problems.cache_clear()
+    assert_exact(target, exact, double_cuts=True, mcmc_accepts=2)
+    runs, _ = moved_exact_draws(target, exact, {"space": "graph", "double_cuts": True}, 60)
+    comparison = compare_plans(exact, runs, None, ALPHA)
+    assert comparison.passed, comparison.summary
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("name", ["two levels", "terms"])
+def test_all_moves_together_with_tempering(name):
+    shares = {"merge-split": 1, "double-cut": 2, "cycle": 1}
+    comparison, changed = chains_from_exact_draws(*CASES[name](), LADDER, shares, 60)
+    assert changed > 0.3
+    assert comparison.passed, comparison.summary
+
+
+@first_quick("tolerance", [0.0002, 0.2])
+def test_the_pilot_takes_them_only_where_balance_is_tight(tolerance):
+    population = {"column": "pop", "tolerance": tolerance}
+    target = make_target(map=scattered_map(600, 1), districts=3, population=population)
+    request = Request(target, settings(mcmc_accepts="auto", until="converged", particles=100))
+    design, is_tight = first_design(request)[0], tolerance < 0.01
+    assert design.splits[-1].doubles == is_tight
+    assert list(design.gaits[0].moves) == ["double-cut" if is_tight else "merge-split"]
+    assert np.isfinite(design.effort.chains)
