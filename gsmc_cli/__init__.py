@@ -11,7 +11,7 @@ from gsmc_cli.errors import GsmcError, InputError, StalledError
 
 if TYPE_CHECKING:
     from gsmc_cli.analysis.output.data_frames import Diagnostics
-    from gsmc_cli.api import chain, diagnose, export_plans, import_plans, optimize, sample
+    from gsmc_cli.api import bundle, chain, diagnose, export_plans, import_plans, optimize, sample
     from gsmc_cli.ensemble.files import DamagedFileError, StorageError
     from gsmc_cli.ensemble.folder import Ensemble, open_ensemble
     from gsmc_cli.ensemble.records import Plans, Step
@@ -29,6 +29,7 @@ __all__ = [
     "StalledError",
     "Step",
     "StorageError",
+    "bundle",
     "chain",
     "diagnose",
     "export_plans",
@@ -41,7 +42,7 @@ __all__ = [
 
 _MODULES = {
     "analysis.output.data_frames": ("Diagnostics",),
-    "api": ("chain", "diagnose", "export_plans", "import_plans", "optimize", "sample"),
+    "api": ("bundle", "chain", "diagnose", "export_plans", "import_plans", "optimize", "sample"),
     "ensemble.files": ("DamagedFileError", "StorageError"),
     "ensemble.folder": ("Ensemble", "open_ensemble"),
     "ensemble.records": ("Plans", "Step"),

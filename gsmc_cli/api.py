@@ -12,8 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from gsmc_cli.analysis.demonstration import describe_plans
-from gsmc_cli.analysis.output.data_files import write_demonstration_files
+from gsmc_cli.analysis.demonstration import Demonstration
 from gsmc_cli.analysis.output.data_frames import (
     Diagnostics,
     as_diagnostics,
@@ -27,7 +26,6 @@ from gsmc_cli.runner.job import Job, Reporter
 from gsmc_cli.runner.optimizing import optimize_plans
 from gsmc_cli.runner.sampling import sample_ensemble
 from gsmc_cli.runner.signals import Stop, stop_on_signals
-from gsmc_cli.spec.analysis_section import Analysis
 from gsmc_cli.spec.base import KeyKind
 from gsmc_cli.spec.load import load_spec, parse_spec
 from gsmc_cli.spec.models import Spec
@@ -101,6 +99,7 @@ def import_plans(
     *plans: PlansSource | Sequence[PlansSource],
     output: str | Path | None = None,
     chains: bool = False,
+    optimized: bool = False,
     keys: KeyKind | None = None,
     layer: str | None = None,
     allow_code: bool = False,
@@ -128,6 +127,7 @@ def import_plans(
             findings,
             output=Path(output) if output else None,
             chains=chains,
+            optimized=optimized,
             keys=keys,
             layer=layer,
             allow_code=allow_code,
@@ -164,48 +164,54 @@ def diagnose(
     output: str | Path | None = None,
     threads: int | None = None,
     report: bool = True,
+    allow_code: bool = False,
 ) -> Diagnostics:
     """Do what `gsmc diagnose` does for one ensemble, and return what it finds.
 
     `spec` and `overrides` give another `analysis`, as --spec and --set do. With `report=False` no
     figure is drawn, and nothing is written unless there is an `output`.
     """
-    from gsmc_cli.analysis import diagnose as analysis
-    from gsmc_cli.analysis.changed_analysis import retitled, revise_analysis, unheeded_changes
+    from gsmc_cli.analysis.changed_analysis import revised
+    from gsmc_cli.report.publish import publish
 
-    opened = _ensemble(ensemble)
-    overrides = [overrides] if isinstance(overrides, str) else overrides
-    edited = None if spec is None else _spec(spec)
-    if edited and (changes := unheeded_changes(opened, edited)):
-        Reporter().warn(
-            f"only `analysis` is taken from `spec`, which also differs here: {'; '.join(changes)}"
-        )
-    section = revise_analysis(edited or opened.spec, overrides)
-    opened = retitled(opened, edited or opened.spec, overrides)
+    opened = revised(_ensemble(ensemble), *_changes(spec, overrides), Reporter().warn)
     with ExitStack() as stack:
-        folder, page = Path(output or opened.layout.report), None
+        folder = Path(output or opened.layout.report)
         if not (report or output):
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="gsmc-")))
-        if opened.kind == "optimized":
-            return _describe(opened, section, folder, threads, report)
-        diagnosis = analysis.diagnose(opened, section, folder=folder, threads=threads)
-        if report:
-            from gsmc_cli.report.page import write_report
-
-            page = write_report(diagnosis, opened, folder)
-        return as_diagnostics(diagnosis, folder, page)
+        found = publish(opened, folder, threads=threads, allow_code=allow_code, page=report)
+        page = folder / "report.html" if report else None
+        if isinstance(found, Demonstration):
+            return demonstration_diagnostics(found, folder, page)
+        return as_diagnostics(found, folder, page)
 
 
-def _describe(
-    ensemble: Ensemble, analysis: Analysis, folder: Path, threads: int | None, report: bool
-) -> Diagnostics:
-    found, page = describe_plans(ensemble, analysis, threads=threads), None
-    write_demonstration_files(folder, found)
-    if report:
-        from gsmc_cli.report.page import write_demonstration
+def bundle(
+    *paths: EnsembleSource | Sequence[EnsembleSource],
+    output: str | Path,
+    spec: SpecSource | None = None,
+    overrides: str | Sequence[str] = (),
+    threads: int | None = None,
+    allow_code: bool = False,
+) -> Path:
+    """Do what `gsmc bundle` does, and return the path of the zip file.
 
-        page = write_demonstration(found, ensemble, folder)
-    return demonstration_diagnostics(found, folder, page)
+    Each of `paths` is an ensemble, a folder of them or an input file, or a list of those.
+    """
+    from gsmc_cli.bundling.pack import write_bundle
+
+    sources = (s for p in paths for s in ([p] if isinstance(p, EnsembleSource) else p))
+    given = [str(each.path if isinstance(each, Ensemble) else each) for each in sources]
+    changes = _changes(spec, overrides)
+    return write_bundle(given, Path(output), *changes, Reporter().warn, threads, allow_code)
+
+
+def _changes(
+    spec: SpecSource | None, overrides: str | Sequence[str]
+) -> tuple[Spec | None, Sequence[str]]:
+    return None if spec is None else _spec(spec), [overrides] if isinstance(
+        overrides, str
+    ) else overrides
 
 
 @overload

@@ -1,6 +1,6 @@
-"""Another `analysis` section or `title` for plans that are already drawn."""
+"""Another `analysis`, `report` or `title` for plans that are already drawn."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,46 +8,52 @@ from gsmc_cli.ensemble.changes import spec_changes
 from gsmc_cli.ensemble.folder import Ensemble
 from gsmc_cli.ensemble.portable import make_portable
 from gsmc_cli.errors import InputError
-from gsmc_cli.spec.analysis_section import Analysis
 from gsmc_cli.spec.load import parse_spec
 from gsmc_cli.spec.models import Spec
 from gsmc_cli.spec.overrides import apply_override, top_key
 
+_FREE = ("title", "analysis", "report")
 
-def revise_analysis(spec: Spec, overrides: Sequence[str]) -> Analysis:
-    """The spec's `analysis` with `--set` applied. A path there is from the current folder."""
+
+def revised(
+    ensemble: Ensemble, edited: Spec | None, overrides: Sequence[str], warn: Callable[[str], None]
+) -> Ensemble:
+    """The ensemble under the free keys of a spec, with `--set` applied. Its folder is not changed.
+
+    A path in an override is from the current folder.
+    """
     if faults := [
-        f"--set {override}: diagnose can change only `title` and the keys under `analysis`, as in "
-        "--set analysis.splits=county. Give the others to `gsmc sample`."
+        f"--set {override}: only `title` and the keys under `analysis` and `report` can change "
+        "here, as in --set analysis.splits=county. Give the others to `gsmc sample`."
         for override in overrides
-        if top_key(override) not in ("analysis", "title")
+        if top_key(override) not in _FREE
     ]:
         raise InputError(*faults)
-    if not overrides:
-        return spec.analysis
-    data = spec.model_dump(mode="json", exclude_none=True)
-    changed = [apply_override(data, override)[:3] for override in overrides]
-    analysis = parse_spec(data, Path()).analysis
+    if edited and (changes := _unheeded_changes(ensemble, edited)):
+        warn(
+            "only `analysis`, `report` and `title` are taken from the spec that is given, which "
+            f"also differs here: {'; '.join(changes)}"
+        )
+    spec = edited or ensemble.spec
+    if overrides:
+        data = spec.model_dump(mode="json", exclude_none=True)
+        changed = [apply_override(data, override) for override in overrides]
+        given, spec = spec.analysis, parse_spec(data, Path())
 
-    def is_kept(name: str) -> bool:
-        key = ("analysis", "reference_plans", name)
-        return all(key[: len(start)] != start for start in changed)
+        def is_kept(*key: str) -> bool:
+            return all(path[1 : len(key) + 1] != key[: len(path) - 1] for path in in_analysis)
 
-    # The plans that the spec already named are where they were, not in the current folder.
-    kept = {name: plan for name, plan in spec.analysis.reference_plans.items() if is_kept(name)}
-    return analysis.model_copy(update={"reference_plans": analysis.reference_plans | kept})
-
-
-def retitled(ensemble: Ensemble, spec: Spec, overrides: Sequence[str]) -> Ensemble:
-    """The ensemble under the `title` of a spec with `--set` applied. Its folder is not changed."""
-    data = spec.model_dump(mode="json", exclude_none=True)
-    for override in overrides:
-        apply_override(data, override)
-    title = parse_spec(data, Path()).title if overrides else spec.title
-    return replace(ensemble, spec=ensemble.spec.model_copy(update={"title": title}))
+        # The files that the spec already named are where they were, not in the current folder.
+        in_analysis = [path for path in changed if path[0] == "analysis"]
+        plans = {n: p for n, p in given.reference_plans.items() if is_kept("reference_plans", n)}
+        kept: dict[str, object] = {"reference_plans": spec.analysis.reference_plans | plans}
+        kept |= {"incumbents": given.incumbents} if is_kept("incumbents") else {}
+        spec = spec.model_copy(update={"analysis": spec.analysis.model_copy(update=kept)})
+    free = {key: getattr(spec, key) for key in _FREE}
+    return replace(ensemble, spec=ensemble.spec.model_copy(update=free))
 
 
-def unheeded_changes(ensemble: Ensemble, edited: Spec) -> list[str]:
+def _unheeded_changes(ensemble: Ensemble, edited: Spec) -> list[str]:
     """How a spec differs from the ensemble's in what the plans were drawn from."""
     # Settings of the sampler are often given with --set, and do not change the target.
     same_settings = {"sampler": ensemble.spec.sampler, "chain": ensemble.spec.chain}

@@ -5,9 +5,9 @@ A number that cannot be known is NaN. Text may hold users' names, so escape it w
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
 
 from gsmc_cli.analysis.comparison.exhibits import Exhibits
+from gsmc_cli.analysis.statistics.statistic import Statistic
 from gsmc_cli.arrays import Floats, Ints
 from gsmc_cli.ensemble.manifest import Kind
 
@@ -17,38 +17,6 @@ ESS_LIMIT = 100
 
 # A 95% interval: its lower and its upper end.
 Interval = tuple[float, float]
-
-Topic = Literal[
-    "population",
-    "compactness",
-    "splits",
-    "sizes",
-    "groups",
-    "elections",
-    "terms",
-    "totals",
-    "cores",
-]
-# A `share` is a fraction, best shown as a percentage.
-Scale = Literal["count", "share", "number"]
-
-
-@dataclass(frozen=True)
-class Statistic:
-    """What is measured of each plan, or of each district."""
-
-    # Its column in the tables of statistics. Unique among those of plans, or those of districts.
-    name: str
-    title: str
-    topic: Topic
-    scale: Scale
-    # A sentence or two, which state the sign where there is one.
-    definition: str
-    # The parties that a higher and a lower value favour, by their vote columns.
-    favours: tuple[str, str] | None = None
-    # `name` is `measure`, followed by the election, group, plan or column that is its `subject`.
-    measure: str = ""
-    subject: str | None = None
 
 
 @dataclass(frozen=True)
@@ -93,7 +61,8 @@ class Comparison:
     at_least: float
     at_most_interval: Interval
     at_least_interval: Interval
-    # Twice the smaller of those, up to 1. It is 0 where no sampled plan is as extreme.
+    # Twice the smaller of those, up to 1. It is 0 where no sampled plan is as extreme, and NaN
+    # where the rules allow none to be.
     p_value: float
     p_value_error: float
     # Its upper end is never 0.
@@ -121,6 +90,9 @@ class Estimate:
     q75: float
     q975: float
     maximum: float
+    # The spec's `report.level`, and the range that holds that middle share of the plans.
+    level: float
+    middle_interval: Interval
     # Infinite where the runs differ and none varies within itself.
     rhat: float
     # Why `rhat` is NaN, as a clause: "the value never varies".
@@ -129,6 +101,53 @@ class Estimate:
     comparisons: tuple[Comparison, ...]
     # Of `mean`.
     sensitivities: tuple[Sensitivity, ...]
+
+    def comparison(self, reference: str) -> Comparison | None:
+        return next((each for each in self.comparisons if each.reference == reference), None)
+
+
+def significance(level: float) -> float:
+    """The p-value below which a plan is outside the middle `level` of the plans."""
+    return round(1 - level, 12)
+
+
+@dataclass(frozen=True)
+class PartisanFinding:
+    """Whether a reference plan is a partisan outlier, and for whom."""
+
+    # None where it cannot be compared on any of `statistics`.
+    unusual: bool | None
+    # None where it is not unusual, or the measures point to both parties.
+    favours: str | None
+    statistics: tuple[str, ...]
+    # Whether the intervals of the p-values leave no doubt about `unusual`.
+    certain: bool
+    # Whether the ensemble has passed its checks.
+    established: bool
+    # The other measures and elections that are unusual in a way that the finding is not.
+    disagreeing: tuple[str, ...]
+    # The measures of symmetry that play no part, since the vote is far from even.
+    set_aside: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Residents:
+    """A district of a reference plan, against the sampled districts in which its people live."""
+
+    district: str
+    statistic: str
+    value: float
+    # Of a share: its mean over those people's districts. Of expected seats: their part of those.
+    mean: float
+    mean_interval: Interval
+    ess: float
+    rhat: float
+    # Of a share: the chance that one of those people lives in a sampled district with at most, and
+    # at least, the value; then twice the smaller. All are NaN for expected seats.
+    at_most: float
+    at_least: float
+    p_value: float
+    p_value_interval: Interval
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,7 +168,7 @@ class PlanStatistic:
 @dataclass(frozen=True)
 class DistrictStatistic:
     statistic: Statistic
-    # Each plan's districts are ranked by this statistic, lowest first.
+    # Each plan's districts, other than fixed ones, are ranked by this statistic, lowest first.
     ranks: tuple[Estimate, ...]
 
 
@@ -176,6 +195,9 @@ class Reference:
     labels: tuple[str, ...]
     # How it departs from the rules of the target, and which comparisons are left out, in sentences.
     notes: tuple[str, ...]
+    # None without an election.
+    partisan_finding: PartisanFinding | None = None
+    residents: tuple[Residents, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -264,6 +286,8 @@ class Diversity:
     distance_between_runs: float
     # The middle 80% of the distances within runs.
     distance_range: tuple[float, float]
+    # The share of all the weight that the likeliest plan has, over all its draws.
+    heaviest_plan_share: float
 
 
 @dataclass(frozen=True)
@@ -341,6 +365,9 @@ class Diagnosis:
     kept: Kept | None = None
     # How the plans were drawn, a paragraph an entry.
     design: tuple[str, ...] = ()
+    # The columns that the sampler saw, None for imported plans; then what follows, in sentences.
+    sampler_columns: tuple[str, ...] | None = None
+    sampler_saw: tuple[str, ...] = ()
 
     @property
     def plans(self) -> int:

@@ -10,6 +10,7 @@ from typing import Annotated, Any, TextIO
 import typer
 from typer.core import TyperGroup
 
+from gsmc_cli.cli.bundle import bundle, verify
 from gsmc_cli.cli.check import CheckCommand, check
 from gsmc_cli.cli.console import note, show_error
 from gsmc_cli.cli.diagnose import diagnose
@@ -105,6 +106,8 @@ app.command()(optimize)
 app.command("import")(import_plans)
 app.command()(diagnose)
 app.command()(export)
+app.command()(bundle)
+app.command()(verify)
 app.command()(enumerate_validate)
 
 

@@ -102,7 +102,7 @@ def check(
 
 def _check_by_computing(spec: "Spec", target: "Target", findings: Findings) -> None:
     """The checks that load compiled code, which most specs do not need."""
-    if spec.analysis.keep:
+    if spec.analysis.keep or spec.analysis.statistics or spec.report.headline:
         from gsmc_cli.analysis.runs.keep import check_conditions
 
         with findings.catching():
@@ -137,6 +137,11 @@ def _facts(spec: "Spec", checked: "SpecCheck") -> dict[str, Any]:
             "memory_bytes": estimate_memory(spec, target),
             "target": describe_target(spec, target),
         }
+        if spec.analysis.incumbents and not checked.findings.errors:
+            from gsmc_cli.maps.homes import incumbents
+
+            found = sum(each.sum() for each in incumbents(spec.analysis, target.map).values())
+            facts["target"].append(f"The analysis counts {counted(round(found), 'incumbent')}.")
     if checked.prepared:
         facts["target"] = facts.get("target", []) + [
             f"The districts of {key} are read from the column {column} of its file."

@@ -1,7 +1,6 @@
 """`gsmc diagnose`."""
 
 import json
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,62 +9,70 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from gsmc_cli.cli.console import note, show_error, stderr_console, warn
-from gsmc_cli.cli.options import JsonOption, ThreadsOption
-from gsmc_cli.cli.pipes import discard_output, piped_folders
+from gsmc_cli.cli.options import (
+    AllowCodeOption,
+    AnalysisSetOption,
+    AnalysisSpecOption,
+    JsonOption,
+    ThreadsOption,
+)
+from gsmc_cli.cli.pipes import print_text, with_piped
 from gsmc_cli.errors import FAILED_STATUS, GsmcError
 
 if TYPE_CHECKING:
     from gsmc_cli.analysis.demonstration import Demonstration
     from gsmc_cli.analysis.results import Diagnosis
     from gsmc_cli.ensemble.folder import Ensemble
-    from gsmc_cli.spec.models import Spec
 
 
 def diagnose(
-    path: Annotated[
-        str,
+    given: Annotated[
+        list[str],
         typer.Argument(
-            metavar="PATH",
+            metavar="PATH...",
             help="An ensemble's folder, a folder of ensembles, or - to read folders from standard "
             "input, one a line.",
+            show_default=False,
         ),
     ],
-    spec: Annotated[
-        Path | None,
-        typer.Option("--spec", metavar="FILE", help="Take `analysis` and `title` from this spec."),
-    ] = None,
-    overrides: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--set",
-            metavar="KEY=VALUE",
-            help="Override a key of `analysis`, as in analysis.splits=county. Repeatable.",
-        ),
-    ] = None,
+    spec: AnalysisSpecOption = None,
+    overrides: AnalysisSetOption = None,
     output: Annotated[
         Path | None,
         typer.Option(
-            "--output", "-o", metavar="DIR", help="Write here, in place of the ensemble's report/."
+            "--output",
+            "-o",
+            metavar="DIR",
+            help="Write here, in place of the ensemble's report/. "
+            "Several ensembles on one map also get one report, side by side.",
         ),
     ] = None,
     threads: ThreadsOption = None,
     as_json: JsonOption = False,
+    allow_code: AllowCodeOption = False,
 ) -> None:
     """Audit an ensemble, say whether it has converged, and write its report.
 
     The exit status is 4 if an ensemble has not converged, or fails its audit.
     """
+    from gsmc_cli.analysis.changed_analysis import revised
     from gsmc_cli.analysis.discovery import find_ensembles, report_folders
     from gsmc_cli.analysis.output.data_files import summary
+    from gsmc_cli.ensemble.folder import open_ensemble
+    from gsmc_cli.report.publish import SideBySide, publish
     from gsmc_cli.spec.load import load_spec
 
-    paths = find_ensembles(piped_folders() if path == "-" else [path])
+    paths = find_ensembles(with_piped(given))
     edited = load_spec(spec) if spec else None
     results: list[dict[str, Any]] = []
-    status = 0
+    status, together = 0, SideBySide(output) if output and len(paths) > 1 else None
     for each, folder in zip(paths, report_folders(paths, output), strict=True):
         try:
-            diagnosis = _diagnose(each, folder, edited, overrides or [], threads)
+            ensemble = revised(open_ensemble(each), edited, overrides or [], warn)
+            with _progress(ensemble) as advance:
+                diagnosis = publish(
+                    ensemble, folder, threads=threads, allow_code=allow_code, on_progress=advance
+                )
         except GsmcError as error:
             # One ensemble of a sweep that cannot be read does not hide the others.
             show_error(error)
@@ -79,40 +86,15 @@ def diagnose(
         else:
             _print(diagnosis)
         note(f"The report is in {folder / 'report.html'}")
+        if together:
+            together.add(ensemble, diagnosis, folder)
+    if together and (page := together.write()):
+        note(f"The report on them all, side by side, is in {page}")
+    elif len(paths) > 1:
+        note("With --output, samples on one map also get one report, side by side.")
     if as_json:
-        _emit(json.dumps({"ensembles": results}) + "\n")
+        print_text(json.dumps({"ensembles": results}) + "\n")
     raise typer.Exit(status)
-
-
-def _diagnose(
-    path: Path, folder: Path, edited: "Spec | None", overrides: list[str], threads: int | None
-) -> "Diagnosis | Demonstration":
-    from gsmc_cli.analysis.changed_analysis import retitled, revise_analysis, unheeded_changes
-    from gsmc_cli.analysis.demonstration import describe_plans
-    from gsmc_cli.analysis.diagnose import diagnose
-    from gsmc_cli.analysis.output.data_files import write_demonstration_files
-    from gsmc_cli.ensemble.folder import open_ensemble
-    from gsmc_cli.report.page import write_demonstration, write_report
-
-    ensemble = open_ensemble(path)
-    if edited and (changes := unheeded_changes(ensemble, edited)):
-        warn(
-            f"only `analysis` and `title` are taken from --spec, which also "
-            f"differs here: {'; '.join(changes)}"
-        )
-    analysis = revise_analysis(edited or ensemble.spec, overrides)
-    ensemble = retitled(ensemble, edited or ensemble.spec, overrides)
-    with _progress(ensemble) as advance:
-        if ensemble.kind == "optimized":
-            found = describe_plans(ensemble, analysis, threads=threads, on_progress=advance)
-            write_demonstration_files(folder, found)
-            write_demonstration(found, ensemble, folder)
-            return found
-        diagnosis = diagnose(
-            ensemble, analysis, folder=folder, threads=threads, on_progress=advance
-        )
-        write_report(diagnosis, ensemble, folder)
-    return diagnosis
 
 
 @contextmanager
@@ -145,13 +127,4 @@ def _print(diagnosis: "Diagnosis | Demonstration") -> None:
             print_demonstration(diagnosis, console)
         else:
             print_diagnosis(diagnosis, console)
-    _emit(capture.get())
-
-
-def _emit(text: str) -> None:
-    """A reader that leaves early, such as `head`, changes neither reports nor the exit status."""
-    try:
-        sys.stdout.buffer.write(text.encode(sys.stdout.encoding, "replace"))
-        sys.stdout.flush()
-    except BrokenPipeError:
-        discard_output(sys.stdout)
+    print_text(capture.get())

@@ -35,6 +35,10 @@ def import_plans(
         bool,
         typer.Option("--chains", help="Each run holds the states of a Markov chain, in order."),
     ] = False,
+    optimized: Annotated[
+        bool,
+        typer.Option("--optimized", help="An optimiser made the plans, so they are no sample."),
+    ] = False,
     keys: Annotated[
         Keys | None,
         typer.Option(help="How the files name the map's units, where that is in doubt."),
@@ -62,6 +66,7 @@ def import_plans(
             findings,
             output=output,
             chains=chains,
+            optimized=optimized,
             keys=keys.value if keys else None,
             layer=layer,
             allow_code=allow_code,

@@ -16,6 +16,20 @@ SetOption = Annotated[
         help="Override a key of the spec, as in sampler.particles=500. Repeatable.",
     ),
 ]
+AnalysisSpecOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--spec", metavar="FILE", help="Take `analysis`, `report` and `title` from this spec."
+    ),
+]
+AnalysisSetOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Override a key of `analysis` or `report`, as in analysis.splits=county. Repeatable.",
+    ),
+]
 OutputOption = Annotated[
     Path | None,
     typer.Option(
@@ -43,5 +57,5 @@ CheckpointOption = Annotated[
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 AllowCodeOption = Annotated[
-    bool, typer.Option("--allow-code", help="Run the Python files that `custom` terms name.")
+    bool, typer.Option("--allow-code", help="Run the Python files that the spec names.")
 ]

@@ -9,6 +9,11 @@ from typing import TextIO
 from gsmc_cli.errors import InputError
 
 
+def with_piped(paths: list[str]) -> list[str]:
+    """The paths, with the lines of standard input in place of `-`."""
+    return [each for path in paths for each in (piped_folders() if path == "-" else [path])]
+
+
 def piped_folders() -> list[str]:
     """The lines of standard input, as `gsmc sample` prints them."""
     from gsmc_cli.files.text import encoding_of
@@ -34,3 +39,12 @@ def print_path(path: Path) -> None:
 def discard_output(stream: TextIO) -> None:
     """Let whatever is still written to a broken stream go nowhere."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+def print_text(text: str) -> None:
+    """A reader that leaves early, such as `head`, changes neither reports nor the exit status."""
+    try:
+        sys.stdout.buffer.write(text.encode(sys.stdout.encoding, "replace"))
+        sys.stdout.flush()
+    except BrokenPipeError:
+        discard_output(sys.stdout)

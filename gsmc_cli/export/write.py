@@ -89,7 +89,7 @@ def numbering_for(ensemble: Ensemble, request: Request, findings: Findings) -> "
 
 
 def _reference(ensemble: Ensemble, name: str, findings: Findings) -> tuple[Ints, list[str]]:
-    references, map = ensemble.spec.analysis.reference_plans, ensemble.map
+    references, map = ensemble.spec.analysis.plans, ensemble.map
     if name in references or map.has_column(name):
         return map.plan(references.get(name, name))
     if not os.path.exists(name):

@@ -85,6 +85,8 @@ class Reading:
     keys: KeyKind | None
     # Whether the user, or a reader, says that each run is a Markov chain.
     says_chains: bool
+    # Whether a reader says that an optimiser made the plans.
+    says_optimized: bool = False
     # Set by the reader of a table whose cells are not separated by commas.
     decimal_commas: bool = False
     labels: Labels = field(default_factory=Labels)

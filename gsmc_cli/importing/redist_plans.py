@@ -46,6 +46,7 @@ def read_redist(reading: Reading, saved: RValue) -> Iterator[Batch]:
         weight = None
     for name in saved.texts("algorithm"):
         reading.says_chains |= name.startswith(_MARKOV_CHAINS)
+        reading.says_optimized |= name.startswith("shortburst")
         if not (reading.says_chains or name.startswith(_NO_CHAINS)):
             file.warn(f"was drawn by `{name}`. If that is a Markov chain, add --chains.")
     for start in range(0, len(drawn), reading.plans_a_batch):

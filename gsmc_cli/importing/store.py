@@ -28,6 +28,10 @@ from gsmc_cli.target.prepare import check_inputs
 
 # Each run is two files, and counts as independent evidence.
 _MOST_RUNS = 1000
+_OPTIMIZED = (
+    "an optimiser, redist's short bursts, made some or all of these plans, so they are no sample. "
+    "`gsmc diagnose` will describe them, and give no verdict, percentile or p-value."
+)
 
 
 def import_plans(
@@ -37,13 +41,15 @@ def import_plans(
     *,
     output: Path | None = None,
     chains: bool = False,
+    optimized: bool = False,
     keys: KeyKind | None = None,
     layer: str | None = None,
     allow_code: bool = False,
 ) -> Ensemble:
     """The ensemble of the plans in these files. What the user should be told goes to `findings`.
 
-    With `chains`, each run is taken for successive states of a Markov chain. `keys` and `layer`
+    With `chains`, each run is taken for successive states of a Markov chain. With `optimized`,
+    or if a file says so, the plans are an optimiser's, and no sample. `keys` and `layer`
     settle what a file leaves in doubt, as they do in a spec.
     """
     if not paths:
@@ -73,6 +79,9 @@ def import_plans(
                         file_digest(str(path)),
                     )
                     read.append(StagedFile(path, digest, found, reading.says_chains, file.warnings))
+                    if reading.says_optimized:
+                        optimized = True
+                        findings.warn(_OPTIMIZED)
             files += joined(read)
         provenance = _provenance(files, staging, findings)
         runs = [run for each in files for run in each.runs]
@@ -83,15 +92,15 @@ def import_plans(
             output or spec.output or "",
             spec.model_copy(update={"sampler": sampler}),
             target.map,
-            "imported",
+            "optimized" if optimized else "imported",
             checked.findings.warnings,
             [(ids[a], ids[b]) for a, b in prepared.added],
             imported=provenance,
         )
-        missing = set(ensemble.missing_runs)
+        stored = set(ensemble.runs)
         for number, (run, origin) in enumerate(zip(runs, provenance.runs, strict=True), 1):
             plans = staging.plans(run, origin.is_chain)
-            if number in missing:
+            if number not in stored:
                 ensemble.write_run(number, plans, [])
             elif _digest(plans) != _digest(ensemble.plans(number)):
                 raise InputError(

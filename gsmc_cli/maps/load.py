@@ -13,6 +13,7 @@ from gsmc_cli.maps.derived_columns import prepare_columns
 from gsmc_cli.maps.discards import amounts_in
 from gsmc_cli.maps.edge_tables import edge_rows, read_edge_table
 from gsmc_cli.maps.edits import add_edges, among, keep_units, remove_edges
+from gsmc_cli.maps.homes import read_homes
 from gsmc_cli.maps.islands import nearest_links
 from gsmc_cli.maps.joins import join_table
 from gsmc_cli.maps.keys import Units
@@ -21,9 +22,10 @@ from gsmc_cli.maps.pieces import connected_pieces, edges_within, no_edges
 from gsmc_cli.maps.plans import read_plan
 from gsmc_cli.maps.pseudo_counties import add_pseudo_counties
 from gsmc_cli.maps.sources import read_map
+from gsmc_cli.spec.analysis_section import Homes
 from gsmc_cli.spec.base import PlanFile, column_names
 from gsmc_cli.spec.map_section import EdgeList, MapSection
-from gsmc_cli.spec.models import Spec
+from gsmc_cli.spec.models import HOMES_KEY, Spec
 from gsmc_cli.text import counted, listing, quoted
 
 
@@ -87,7 +89,7 @@ def prepare_map(spec: Spec, findings: Findings) -> PreparedMap | None:
                 map, section.pseudo_counties, spec.population.column, spec.districts
             )
     units = Units.of(map, section.id, whole)
-    map, columns = _add_plans(map, spec, units, findings)
+    map, columns = add_plans(map, spec, units, findings)
     added, removed = map.edges[~among(map.edges, before)], before[~among(before, map.edges)]
     return PreparedMap(map, added, removed, barred, columns, units)
 
@@ -186,18 +188,22 @@ def _connect_islands(map: Map, barred: Ints, findings: Findings) -> Map:
     return add_edges(map, np.array([(link.island, link.shore) for link in links]))
 
 
-def _add_plans(
-    map: Map, spec: Spec, units: Units, findings: Findings
-) -> tuple[Map, dict[str, str]]:
-    """The map with a column for each plan in a file, and the columns that they were read from."""
-    read, columns = {}, {}
+def add_plans(map: Map, spec: Spec, units: Units, findings: Findings) -> tuple[Map, dict[str, str]]:
+    """The map with a column for each plan in a file, and the columns that they were read from.
+
+    A file that the map holds already is not read again.
+    """
+    read, columns, homes = {}, {}, spec.analysis.incumbents
     for key, plan in spec.plans():
-        if isinstance(plan, PlanFile):
+        if isinstance(plan, PlanFile) and plan.stored_as not in map.units:
             with findings.catching(key):
+                if key == HOMES_KEY and isinstance(homes, Homes):
+                    read[plan.stored_as] = read_homes(homes, spec, units)
+                    continue
                 if plan.stored_as not in read:
                     read[plan.stored_as] = read_plan(plan, map, spec, units)
                 columns[key] = read[plan.stored_as].column
     labels = {name: pd.Series(each.labels, index=map.units.index) for name, each in read.items()}
     table = map.units.assign(**{name: text.mask(text == "") for name, text in labels.items()})
     notes = {name: each.notes for name, each in read.items() if each.notes}
-    return replace(map, units=table, plan_notes=notes), columns
+    return replace(map, units=table, plan_notes={**map.plan_notes, **notes}), columns

@@ -139,12 +139,13 @@ def _choices(
     plans = [name for name, count in guesses.plans.items() if count == districts]
     groups = (f"{name} ({count} / {total})" for name, (count, total) in guesses.groups.items())
     cut = f"characters {county[0]} to {county[1]} of {id_column}" if county else ""
+    counties = cut or among(guesses.counties)
     for key, choice in (
         ("ids", id_column),
         ("edges", edges and edges.name),
         ("population", among(guesses.populations)),
         ("districts", districts),
-        ("counties", cut or among(guesses.counties)),
+        ("counties", counties and f"{counties}; splits are counted, but `hierarchy` is off"),
         ("plans to compare", listing(plans)),
         ("elections", among(list(guesses.elections), _MOST_ELECTIONS)),
         ("groups", listing(groups)),
@@ -220,7 +221,8 @@ def _rule_lines(guesses: Guesses) -> Iterator[str]:
     county = _text(next(iter(guesses.counties), "COLUMN"))
     yield _line("# seats: 12", "for districts with several seats each,")
     yield _line("# sizes: {min: 3, max: 5}", "the seats in all and in one district")
-    yield _line(f"# hierarchy: [{county}]", "make at most districts - 1 splits of these units")
+    yield _line(f"# hierarchy: [{county}]", "make at most districts - 1 splits of these units;")
+    yield _line("#", "while it is off, the sampled plans ignore counties")
     yield _line("# constraints:", "`strength` is a penalty; `min` and `max` are hard limits")
     yield f"#   - {{type: total_splits, by: {county}, strength: 0.5}}"
     yield "sampler:"
@@ -235,7 +237,7 @@ def _analysis_lines(guesses: Guesses, districts: int | None) -> Iterator[str]:
     plans = {name: _text(name) for name, count in guesses.plans.items() if count == districts}
     elections = {
         name: f"[{_text(first)}, {_text(second)}]"
-        for name, (first, second) in list(guesses.elections.items())[:_MOST_ELECTIONS]
+        for name, (first, second) in guesses.elections.items()
     }
     groups = {
         name: f"{{count: {_text(count)}, total: {_text(total)}}}"
@@ -247,7 +249,12 @@ def _analysis_lines(guesses: Guesses, districts: int | None) -> Iterator[str]:
         ("groups", groups, "{black: {count: COLUMN, total: COLUMN}}"),
     ):
         yield f"  {key}:" if entries else f"  # {key}: {example}"
-        yield from (f"    {_text(name)}: {value}" for name, value in entries.items())
+        for place, (name, value) in enumerate(entries.items()):
+            mark = "# " * (key == "elections" and place >= _MOST_ELECTIONS)
+            yield f"    {mark}{_text(name)}: {value}"
+    # Elections are guessed from the names of those two parties.
+    parties = "# " * (not elections) + "parties: [Democratic, Republican]"
+    yield _line(f"  {parties}", "the first and the second column of each election")
     splits = ", ".join(map(_text, guesses.counties[:1] + guesses.municipalities[:1]))
     yield f"  splits: [{splits}]" if splits else "  # splits: [COLUMN]"
 

@@ -4,12 +4,12 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from gsmc_cli.analysis.results import ESS_LIMIT, RHAT_LIMIT, Diagnosis, Estimate
 from gsmc_cli.arrays import Floats
 from gsmc_cli.report import style
-from gsmc_cli.report.drawing import INK, Drawing
-from gsmc_cli.report.frame import BELOW, Plot, Ticks, ticks
+from gsmc_cli.report.style import BELOW
 from gsmc_cli.report.wording import TOPICS
 
 _RHAT_TICKS = np.array([1, 1.01, RHAT_LIMIT, 1.1, 1.2, 1.5, 2, 3, 5])
@@ -41,7 +41,7 @@ def _by_row(diagnosis: Diagnosis, figure: Callable[[Estimate], float]) -> dict[s
     return {name: row for name, row in known.items() if len(row)}
 
 
-def rhat_strips(diagnosis: Diagnosis) -> Drawing | None:
+def rhat_strips(diagnosis: Diagnosis) -> Figure | None:
     if not (rows := _by_row(diagnosis, lambda estimate: estimate.rhat)):
         return None
     highest = max(row.max() for row in rows.values())
@@ -52,7 +52,7 @@ def rhat_strips(diagnosis: Diagnosis) -> Drawing | None:
     return _strips(places, across, float(_stretched(np.array(RHAT_LIMIT))), 1, "R-hat")
 
 
-def ess_strips(diagnosis: Diagnosis) -> Drawing | None:
+def ess_strips(diagnosis: Diagnosis) -> Figure | None:
     if not (rows := _by_row(diagnosis, lambda estimate: estimate.ess)):
         return None
     places = {name: np.log10(np.clip(row, 1, 1e9)) for name, row in rows.items()}
@@ -64,8 +64,8 @@ def ess_strips(diagnosis: Diagnosis) -> Drawing | None:
 
 
 def _strips(
-    rows: dict[str, Floats], across: Ticks, limit: float, worse: int, title: str
-) -> Drawing:
+    rows: dict[str, Floats], across: dict[float, str], limit: float, worse: int, title: str
+) -> Figure:
     """A row of marks for each name. Those past the limit, in the `worse` direction, stand out."""
     x = np.concatenate(list(rows.values()))
     # Steps of the golden ratio spread a row's marks evenly, and the same way each time.
@@ -75,22 +75,24 @@ def _strips(
             for i, r in enumerate(rows.values())
         ]
     )
-    box = (_NAMES, 12.0, style.WIDE - _NAMES - 20, _ROW * len(rows) + 6)
-    drawing = Drawing(style.WIDE, box[1] + box[3] + BELOW)
-    pad = 0.03 * (max(across) - min(across))
-    plot = Plot(drawing, box, (min(across) - pad, max(across) + pad), (len(rows) - 0.4, -0.6))
-    plot.frame(across, dict(enumerate(rows)), title)
+    height = _ROW * len(rows) + 6
+    figure = style.sheet(style.WIDE, height + BELOW + 12)
+    axes = style.panel(figure, _NAMES, BELOW, style.WIDE - _NAMES - 20, height)
     failing = worse * (x - limit) > 0
-    drawing.shapes(plot.at(x, y)[~failing, np.newaxis] + 1.2 * style.SQUARE, style.DARK, 0.7)
-    for slant in (1, -1):
-        arm = np.array([(-1.6, -1.6 * slant), (1.6, 1.6 * slant)])
-        drawing.lines(plot.at(x, y)[failing, np.newaxis] + arm, style.ALERT, 0.8)
-    plot.strokes((limit, limit), plot.y, INK, 0.8, (3, 2))
-    drawing.words("limit", plot.at(limit, 0)[0], 5)
-    return drawing
+    axes.plot(x[~failing], y[~failing], "s", color=style.DARK, markersize=2, mew=0, alpha=0.7)
+    axes.plot(x[failing], y[failing], "x", color=style.ALERT, markersize=3.2, mew=0.8)
+    axes.axvline(limit, color=style.INK, linewidth=0.8, linestyle="dashed")
+    axes.annotate("limit", (limit, -0.6), (0, 3), textcoords="offset points", ha="center")
+    axes.set_xticks(list(across), list(across.values()))
+    axes.set_yticks(range(len(rows)), list(rows))
+    pad = 0.03 * (max(across) - min(across))
+    axes.set(xlim=(min(across) - pad, max(across) + pad), ylim=(len(rows) - 0.4, -0.6))
+    axes.grid(axis="y")
+    style.name_axes(axes, title)
+    return figure
 
 
-def step_lines(diagnosis: Diagnosis) -> Drawing | None:
+def step_lines(diagnosis: Diagnosis) -> Figure | None:
     steps = diagnosis.steps
     weights, moves = "ESS of the weights", "Moves accepted per plan"
     series = {
@@ -107,18 +109,19 @@ def step_lines(diagnosis: Diagnosis) -> Drawing | None:
     series = {name: ys for name, ys in series.items() if any(0 < y < math.inf for y in ys)}
     if len(steps) < 2 or not series:
         return None
-    drawing = Drawing(style.WIDE, 122 * -(-len(series) // 2))
-    x = np.array([step.step for step in steps])
+    rows = -(-len(series) // 2)
+    figure, x = style.sheet(style.WIDE, 122 * rows), [step.step for step in steps]
     for place, (name, ys) in enumerate(series.items()):
-        box = (40.0 + style.HALF * (place % 2), 14.0 + 122 * (place // 2), 200.0, 78.0)
-        plot = Plot(drawing, box, (1 - 0.04 * len(x), 1.04 * len(x)), (0, 1.08 * np.nanmax(ys)))
-        up = ticks(plot.y, "number" if name == moves else "share", 5)
-        plot.frame(ticks((1, len(x)), "count"), up, "Step" * (place >= len(series) - 2))
-        plot.strokes((x[:-1], x[1:]), (ys[:-1], ys[1:]), style.DARK, 1.2)
-        if len(steps) <= 30:
-            drawing.shapes(plot.at(x, ys)[:, np.newaxis] + 1.5 * style.CIRCLE, style.DARK)
+        left, bottom = 40 + style.HALF * (place % 2), BELOW + 122 * (rows - 1 - place // 2)
+        axes = style.panel(figure, left, bottom, 200, 78)
+        axes.plot(x, ys, "-o", color=style.DARK, linewidth=1.2, markersize=2.5 * (len(x) <= 30))
         if worst := name == weights and len(diagnosis.runs) > 1:
             least = [step.least_ess_share for step in steps]
-            plot.strokes((x[:-1], x[1:]), (least[:-1], least[1:]), style.ALERT, 0.7, (2, 1.5))
-        drawing.words(name + " (dashed: the worst run)" * worst, box[0], box[1] - 8, anchor="start")
-    return drawing
+            axes.plot(x, least, color=style.ALERT, linewidth=0.7, linestyle="dashed")
+        axes.set(xlim=(1 - 0.04 * len(x), 1.04 * len(x)), ylim=(0, 1.08 * np.nanmax(ys)))
+        axes.grid(axis="y")
+        style.scale_axis(axes.xaxis, "count")
+        style.scale_axis(axes.yaxis, "number" if name == moves else "share", 5)
+        style.name_axes(axes, "Step" * (place >= len(series) - 2))
+        axes.set_title(name + " (dashed: the worst run)" * worst, loc="left", y=1, pad=4)
+    return figure

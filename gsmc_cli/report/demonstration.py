@@ -1,16 +1,16 @@
-"""The tables and maps that describe the plans of `gsmc optimize`."""
+"""The tables and maps that describe the plans of an optimiser."""
 
 from pathlib import Path
 
 import numpy as np
 
+from gsmc_cli.analysis.comparison.profiles import coarsest
 from gsmc_cli.analysis.demonstration import Demonstration, DescribedPlan
-from gsmc_cli.analysis.results import Statistic
+from gsmc_cli.analysis.statistics.statistic import Statistic
 from gsmc_cli.maps.model import Map
 from gsmc_cli.report import plan_maps, style
 from gsmc_cli.report.atlas import Atlas
 from gsmc_cli.report.district_tables import SHOWN
-from gsmc_cli.report.figures import county_lines
 from gsmc_cli.report.gallery import FOLDER, Gallery
 from gsmc_cli.report.tables import Cells
 from gsmc_cli.report.wording import UNKNOWN, fixed
@@ -19,7 +19,13 @@ from gsmc_cli.text import counted, duration
 
 def effort(found: Demonstration) -> str:
     plans = counted(found.audit.plans, "plan")
+    if found.imported:
+        return f"{plans} that another tool's optimiser found"
     return f"The best {plans} that a search found in {duration(found.cpu_seconds)} of CPU time"
+
+
+def heading(found: Demonstration) -> str:
+    return "The last plans of the runs" if found.imported else "The best plans"
 
 
 def plans_table(found: Demonstration) -> Cells:
@@ -27,8 +33,9 @@ def plans_table(found: Demonstration) -> Cells:
     plans = (*found.best, *found.references)
     rows = [
         ["measure", *(found.analysis.label(plan.name) for plan in plans)],
-        ["J", *(UNKNOWN if plan.j is None else f"{plan.j:z,.6g}" for plan in plans)],
     ]
+    if not found.imported:
+        rows.append(["J", *(UNKNOWN if plan.j is None else f"{plan.j:z,.6g}" for plan in plans)])
     for statistic, value in found.best[0].values.items():
         if np.ndim(value) == 0:
             values = (float(plan.values.get(statistic, np.nan)) for plan in plans)
@@ -55,11 +62,12 @@ def _shown(statistic: Statistic, value: float) -> str:
     return fixed(value) if abs(value) >= 1000 else f"{value:z.4g}"
 
 
+@style.settings()
 def draw_maps(found: Demonstration, map: Map, folder: Path) -> Gallery:
     gallery = Gallery(folder / FOLDER)
     if "geometry" in map.units:
-        columns = [s.subject for s in found.run.values if s.measure == "splits" and s.subject]
-        counties = county_lines(columns, found.analysis, map)
+        column = coarsest(found.runs[0].values, map)
+        counties = (column, found.analysis.label(column)) if column else None
         canvas = plan_maps.Canvas(map, Atlas(map), style.WIDE, counties)
         for plan in found.best:
             shading = plan_maps.by_district(plan.assignment, map.edges)

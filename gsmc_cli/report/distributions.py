@@ -1,73 +1,114 @@
 """Histograms of plans and ranked box plots of districts, with the reference plans marked."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.transforms import ScaledTranslation
 
-from gsmc_cli.analysis.results import DistrictStatistic, Estimate, Histogram, PlanStatistic
+from gsmc_cli.analysis.results import DistrictStatistic, Estimate, PlanStatistic
 from gsmc_cli.arrays import Floats
-from gsmc_cli.report import style
-from gsmc_cli.report.drawing import INK, Drawing, text_width
-from gsmc_cli.report.frame import BELOW, BESIDE, Limits, Plot, padded, ticks
-from gsmc_cli.report.style import Mark, Swatch
+from gsmc_cli.report import style, wording
+from gsmc_cli.report.style import BELOW, BESIDE, Mark, swatch
 
 # The most ranks whose districts can be named across a page. More are drawn in several rows.
 RANKS_A_ROW = 52
 # These fit in half a page's width.
 _FEW_RANKS = 8
 _NAME_SIZE, _LONGEST_NAME = 6.5, 60.0
-
-ENSEMBLE_KEY = Swatch("plans of the ensemble", style.MID)
-
-
-def reach(measure: PlanStatistic) -> list[float]:
-    """The values that a histogram's axis must take in."""
-    edges = measure.histogram.edges
-    return [edges[0], edges[-1], *(each.value for each in measure.estimate.comparisons)]
+# Of stacked histograms: the least height of a row, and the width of the rows' names.
+_ROW, _NAMES = 27.0, 192.0
 
 
-def draw_histogram(plot: Plot, measure: PlanStatistic, marks: Mapping[str, Mark]) -> None:
-    """The bars, and a line for each reference plan that has a mark."""
-    _draw_bars(plot, measure.histogram)
+def _key(measures: Sequence[PlanStatistic], marks: Mapping[str, Mark]) -> list[Line2D]:
+    compared = {each.reference for measure in measures for each in measure.estimate.comparisons}
+    shown = [mark.key for name, mark in marks.items() if name in compared]
+    return [swatch("plans of the ensemble", style.MID), *shown] if shown else []
+
+
+def _draw_histogram(
+    axes: Axes, measure: PlanStatistic, marks: Mapping[str, Mark], base: float = 0, top: float = 0
+) -> None:
+    """The bars, and a line for each reference plan that has a mark.
+
+    They stand on `base` and are scaled to reach `top` above it, if that is given.
+    """
+    edges, weight = measure.histogram.edges, measure.histogram.weight
+    top = top or 1.12 * weight.max()
+    heights, gap = top * weight / (1.12 * weight.max()), 0.04 * np.diff(edges)
+    sides = np.column_stack([edges[:-1] + gap, edges[1:] - gap]).ravel()
+    levels = base + np.column_stack([heights, 0 * heights]).ravel()
+    axes.fill_between(sides, base, levels, step="post", color=style.MID, linewidth=0)
     compared = [each for each in measure.estimate.comparisons if each.reference in marks]
     for place, each in enumerate(compared):
         # Each is shorter than the last, so that plans of one value do not hide each other.
-        step = min(6 / plot.box[3], 0.6 / len(compared))
-        mark, top = marks[each.reference], plot.y[1] * (1 - place * step)
-        plot.strokes((each.value, each.value), (0, top), mark.colour, 1.2, mark.dashes)
-        mark.stamp(plot.drawing, plot.at(each.value, top), 2.2)
+        end, mark = base + top * (1 - place * min(0.12, 0.6 / len(compared))), marks[each.reference]
+        look = mark.line | mark.dot
+        axes.plot([each.value] * 2, [base, end], markevery=[1], clip_on=False, **look)
+    axes.set_ylim(0, base + top)
 
 
-def _draw_bars(plot: Plot, histogram: Histogram) -> None:
-    edges, used = histogram.edges, histogram.weight > 0
-    gap = 0.04 * np.diff(edges)
-    sides = (edges[:-1] + gap)[used], (edges[1:] - gap)[used]
-    plot.boxes(sides, (0, histogram.weight[used]), style.MID)
+class Histograms:
+    """Making a plot takes longer than filling it, so one serves for every statistic in turn."""
+
+    def __init__(self, marks: Mapping[str, Mark]) -> None:
+        self._marks = marks
+        # By the labels of their keys.
+        self._plots: dict[tuple[object, ...], tuple[Figure, Axes]] = {}
+        self._small = style.sheet(72, 17)
+        style.panel(self._small, 0, 0.5, 72, 14).set_axis_off()
+
+    def whole(self, measure: PlanStatistic) -> Figure:
+        key = _key([measure], self._marks)
+        if (
+            labels := tuple(each.reference for each in measure.estimate.comparisons)
+        ) not in self._plots:
+            figure = style.sheet(style.HALF, 108 + BELOW, key)
+            axes = style.panel(figure, BESIDE - 8, BELOW, style.HALF - BESIDE, 104)
+            axes.grid(axis="y")
+            self._plots[labels] = figure, axes
+        figure, axes = self._plots[labels]
+        _draw_histogram(_emptied(axes), measure, self._marks)
+        style.scale_axis(axes.xaxis, measure.statistic.scale, 5)
+        style.scale_axis(axes.yaxis, "share", 5)
+        style.name_axes(axes, measure.statistic.title, "Share of plans")
+        return figure
+
+    def thumbnail(self, measure: PlanStatistic, reference: str) -> Figure:
+        """Without axes, for a row of a table."""
+        axes = _emptied(self._small.axes[0])
+        _draw_histogram(axes, measure, {reference: self._marks[reference]})
+        return self._small
 
 
-def heights(measure: PlanStatistic) -> Limits:
-    return 0, 1.12 * float(measure.histogram.weight.max())
+def _emptied(axes: Axes) -> Axes:
+    for artist in (*axes.lines, *axes.collections):
+        artist.remove()
+    axes.relim()
+    return axes
 
 
-def histogram(measure: PlanStatistic, marks: Mapping[str, Mark]) -> Drawing:
-    shown = [marks[each.reference] for each in measure.estimate.comparisons]
-    drawing = style.with_key(style.HALF, [ENSEMBLE_KEY, *shown] if shown else [])
-    box = (BESIDE - 8, drawing.height, style.HALF - BESIDE, 104.0)
-    drawing.height += box[3] + BELOW
-    plot = Plot(drawing, box, padded(reach(measure)), heights(measure))
-    x, y = ticks(plot.x, measure.statistic.scale, 5), ticks(plot.y, "share", 5)
-    plot.frame(x, y, measure.statistic.title, "Share of plans")
-    draw_histogram(plot, measure, marks)
-    return drawing
-
-
-def thumbnail(measure: PlanStatistic, marks: Mapping[str, Mark]) -> Drawing:
-    """A histogram without axes, for a row of a table."""
-    drawing = Drawing(72, 17)
-    plot = Plot(drawing, (0, 2.5, 72, 14), padded(reach(measure)), heights(measure))
-    plot.strokes(plot.x, (0, 0), style.LIGHT, 0.6)
-    draw_histogram(plot, measure, marks)
-    return drawing
+def stacked(
+    rows: Sequence[tuple[str, PlanStatistic]], title: str, marks: Mapping[str, Mark]
+) -> Figure:
+    """Named histograms on one scale, the first at the top."""
+    measures = [measure for _, measure in rows]
+    height = max(_ROW * len(rows), 80)
+    figure = style.sheet(style.WIDE, height + BELOW + 4, _key(measures, marks))
+    axes = style.panel(figure, _NAMES, BELOW, style.WIDE - _NAMES - 10, height)
+    for place, measure in enumerate(reversed(measures)):
+        _draw_histogram(axes, measure, marks, place, 0.8)
+        axes.axhline(place, color=style.GREY, linewidth=0.4)
+    names = [style.fitted(name, _NAMES - 8, 7.5) for name, _ in reversed(rows)]
+    axes.set_yticks(np.arange(len(rows)) + 0.3, names)
+    axes.tick_params(left=False)
+    axes.grid(axis="x")
+    style.scale_axis(axes.xaxis, measures[0].statistic.scale, 8)
+    style.name_axes(axes, title)
+    return figure
 
 
 def closest_ranks(measure: DistrictStatistic) -> range:
@@ -83,77 +124,88 @@ def ranked_boxes(
     marks: Mapping[str, Mark],
     districts: Mapping[str, Sequence[str]],
     ranks: range | None = None,
-) -> Drawing:
+) -> Figure:
     """A box for each rank. `districts` are each reference plan's labels, from its lowest rank."""
     ranks = ranks or range(len(measure.ranks))
-    shown = {name: marks[name] for name in districts}
-    key: list[Mark | Swatch] = [
-        Swatch("median", style.DARK, 1.3),
-        Swatch("middle 50%", style.MID),
-        Swatch("middle 95%", style.LIGHT),
-        Swatch("all plans", style.GREY, 0.6),
-        *shown.values(),
+    key = [
+        swatch("median", style.DARK, 1.3),
+        swatch("middle 50%", style.MID),
+        swatch(wording.middle(measure.ranks[0].level), style.LIGHT),
+        swatch("all plans", style.GREY, 0.6),
+        *(marks[name].key for name in districts),
     ]
-    drawing = style.with_key(style.WIDE if len(ranks) > _FEW_RANKS else style.HALF, key)
     rows = -(-len(ranks) // RANKS_A_ROW)
-    length = -(-len(ranks) // rows)
+    length, width = -(-len(ranks) // rows), style.WIDE if len(ranks) > _FEW_RANKS else style.HALF
     height = 88.0 if rows > 1 else 135.0 if len(ranks) > _FEW_RANKS else 100.0
-    for start in range(0, len(ranks), length):
-        row = ranks[start : start + length]
-        box = (BESIDE + 6, drawing.height, drawing.width - BESIDE - 10, height)
-        estimates = [measure.ranks[rank] for rank in row]
-        levels, values = _levels(estimates), {name: _values(estimates, name) for name in shown}
-        limits = padded([*levels, *values.values()])
-        plot = Plot(drawing, box, (row[0] + 0.4, row[0] + length + 0.6), limits)
-        across = ticks((row[0] + 1, row[-1] + 1), "count", 20 if len(row) <= 20 else 12)
-        plot.frame(across, ticks(limits, measure.statistic.scale, 5))
-        drawing.words("Rank", box[0] - 8, box[1] + height + 9, 7, "end", style.GREY)
-        drawing.height += height + 15
-        x = np.array(row, dtype=np.float64) + 1
-        _draw_boxes(plot, x, levels)
-        if measure.statistic.topic in ("elections", "groups") and limits[0] < 0.5 < limits[1]:
-            plot.strokes(plot.x, (0.5, 0.5), INK, 0.6, (3, 2))
-        for place, (name, mark) in enumerate(shown.items()):
-            aside = 0.33 * ((2 * place + 1) / len(shown) - 1)
-            mark.stamp(drawing, plot.at(x + aside, values[name]), 2.6 if length <= 26 else 1.9)
-            _name_districts(plot, x, [districts[name][rank] for rank in row], mark)
-        drawing.height += 7
-    title = style.fitted(f"{measure.statistic.title}, lowest first", drawing.width)
-    drawing.words(title, drawing.width / 2, drawing.height)
-    drawing.height += 7
-    return drawing
-
-
-def _levels(estimates: Sequence[Estimate]) -> Floats:
-    rows = [(e.minimum, e.q025, e.q25, e.median, e.q75, e.q975, e.maximum) for e in estimates]
-    return np.array(rows).T
-
-
-def _values(estimates: Sequence[Estimate], reference: str) -> Floats:
-    found = [{c.reference: c.value for c in each.comparisons}.get(reference) for each in estimates]
-    return np.array(found, dtype=np.float64)
-
-
-def _draw_boxes(plot: Plot, x: Floats, levels: Floats) -> None:
-    least, q025, q25, median, q75, q975, most = levels
-    sides = x - 0.35, x + 0.35
-    plot.strokes((x, x), (least, most), style.GREY, 0.6)
-    plot.boxes(sides, (q025, q975), style.LIGHT)
-    plot.boxes(sides, (q25, q75), style.MID)
-    plot.strokes(sides, (median, median), style.DARK, 1.3)
-
-
-def _name_districts(plot: Plot, x: Floats, labels: Sequence[str], mark: Mark) -> None:
-    """A row at the foot of the drawing. Labels too long to lie side by side stand upright."""
-    drawing, top = plot.drawing, plot.drawing.height
-    labels = [style.fitted(label, _LONGEST_NAME, _NAME_SIZE) for label in labels]
-    longest = max(text_width(label, _NAME_SIZE) for label in labels)
-    upright = longest + 1.5 > plot.box[2] / (plot.x[1] - plot.x[0])
-    depth = max(longest + 2, 10) if upright else 10
-    mark.stamp(drawing, (plot.box[0] - 40, top + depth / 2), 2)
-    drawing.words("District", plot.box[0] - 8, top + depth / 2, 7, "end", mark.colour)
-    for place, label in zip(plot.at(x, 0)[:, 0].tolist(), labels, strict=True):
-        drawing.words(
-            label, place, top + depth / 2, _NAME_SIZE, colour=mark.colour, upright=upright
+    pitch = (width - BESIDE - 10) / (length + 0.2)
+    names = {
+        name: [style.fitted(label, _LONGEST_NAME, _NAME_SIZE) for label in labels]
+        for name, labels in districts.items()
+    }
+    longest = max((style.text_width(n, _NAME_SIZE) for e in names.values() for n in e), default=0)
+    # Labels too long to lie side by side stand upright.
+    turn, depth = (90, max(longest + 2, 10)) if longest + 1.5 > pitch else (0, 10)
+    below = 22 + depth * len(names)
+    figure = style.sheet(width, rows * (height + below) + 12, key)
+    figure.supxlabel(
+        style.fitted(f"{measure.statistic.title}, lowest first", width), size=8, y=0.004
+    )
+    for number, start in enumerate(range(0, len(ranks), length)):
+        row, bottom = (
+            ranks[start : start + length],
+            (rows - number) * (height + below) - height + 10,
         )
-    drawing.height += depth
+        axes = style.panel(figure, BESIDE + 6, bottom, width - BESIDE - 10, height)
+        x, estimates = np.array(row) + 1.0, [measure.ranks[rank] for rank in row]
+        _draw_boxes(axes, x, estimates, 0.7 * pitch)
+        _write_row(axes, 10, "Rank", style.GREY)
+        for place, (name, labels) in enumerate(names.items()):
+            mark, aside = marks[name], 0.33 * ((2 * place + 1) / len(names) - 1)
+            values = [found.value for each in estimates if (found := each.comparison(name))]
+            axes.plot(x + aside, values, linestyle="", **mark.dot)
+            named = {rank + 1: labels[rank] for rank in row}
+            _write_row(axes, 16 + depth * (place + 0.5), "District", mark.colour, named, turn)
+        low, high = axes.get_ylim()
+        if measure.statistic.topic in ("elections", "groups") and low < 0.5 < high:
+            axes.axhline(0.5, color=style.INK, linewidth=0.6, linestyle="dashed")
+        axes.set_xlim(row[0] + 0.4, row[0] + length + 0.6)
+        axes.grid(axis="y")
+        style.scale_axis(axes.xaxis, "count", 20 if len(row) <= 20 else 12)
+        style.scale_axis(axes.yaxis, measure.statistic.scale, 5)
+        style.name_axes(axes, "")
+    return figure
+
+
+def _draw_boxes(axes: Axes, x: Floats, estimates: Sequence[Estimate], width: float) -> None:
+    for ends, colour, thickness in (
+        ([(each.minimum, each.maximum) for each in estimates], style.GREY, 0.6),
+        ([each.middle_interval for each in estimates], style.LIGHT, width),
+        ([(each.q25, each.q75) for each in estimates], style.MID, width),
+    ):
+        axes.plot(*_segments(np.column_stack([x, x]), np.array(ends)), color=colour, lw=thickness)
+    medians = np.array([(each.median, each.median) for each in estimates])
+    axes.plot(*_segments(np.column_stack([x - 0.35, x + 0.35]), medians), color=style.DARK, lw=1.3)
+
+
+def _segments(x: Floats, y: Floats) -> list[Floats]:
+    """Pairs of ends as one line with gaps, which makes a far smaller file than many lines."""
+    return [np.pad(ends, ((0, 0), (0, 1)), constant_values=np.nan).ravel() for ends in (x, y)]
+
+
+def _write_row(
+    axes: Axes,
+    drop: float,
+    heading: str,
+    colour: str,
+    labels: Mapping[int, str] | None = None,
+    turn: int = 0,
+) -> None:
+    """A line of words so many points below a plot, with a heading to its left."""
+    down = ScaledTranslation(0, -drop / 72, axes.figure.dpi_scale_trans)
+    look: dict[str, Any] = {"color": colour, "va": "center_baseline", "rotation_mode": "anchor"}
+    axes.text(-0.015, 0, heading, size=7, ha="right", transform=axes.transAxes + down, **look)
+    places = axes.get_xaxis_transform() + down
+    for x, label in (labels or {}).items():
+        axes.text(
+            x, 0, label, size=_NAME_SIZE, ha="center", rotation=turn, transform=places, **look
+        )

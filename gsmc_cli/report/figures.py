@@ -1,6 +1,6 @@
 """Which figures a report has, with their titles and captions."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -8,12 +8,11 @@ import numpy as np
 from gsmc_cli.analysis.results import Diagnosis, DistrictStatistic, Reference
 from gsmc_cli.arrays import Floats
 from gsmc_cli.maps.model import Map
-from gsmc_cli.report import convergence, distributions, plan_maps, seats, style, wording
+from gsmc_cli.report import convergence, distributions, drivers, plan_maps, seats, style, wording
 from gsmc_cli.report.atlas import Atlas
 from gsmc_cli.report.gallery import FOLDER, Gallery
 from gsmc_cli.report.plan_maps import Canvas, PlanMap
 from gsmc_cli.report.style import Mark
-from gsmc_cli.spec.analysis_section import Analysis
 
 _MOST_EXAMPLES = 4
 # A sampled plan with more districts than the first takes a whole row of the page. With more than
@@ -22,8 +21,12 @@ _FEW_DISTRICTS, _MOST_NAMED = 20, 60
 
 _DEPARTURE = (
     "Each place is shaded by the share in its district under this plan, less the mean share in its "
-    "district over the ensemble. In {colour} places the plan makes that share higher than usual. "
+    "district over the ensemble. "
     "Every plan departs somewhere, so the map shows where a difference lies, not how rare it is."
+)
+_DRIVERS = (
+    "Each district is shaded by the seats that {party} expects there, less those that it expects "
+    "from the same people in the ensemble's plans. The differences add up to the plan's own."
 )
 _SWING = (
     "The same number of points is added to every district's share. At each vote, the band holds "
@@ -36,12 +39,14 @@ _AVERAGED_SWING = (
 )
 
 
+@style.settings()
 def draw_figures(diagnosis: Diagnosis, map: Map, districts: int, folder: Path) -> Gallery:
-    gallery, analysis = Gallery(folder / FOLDER), diagnosis.exhibits.analysis
-    marks = style.reference_marks({r.name: analysis.label(r.name) for r in diagnosis.references})
+    gallery, exhibits = Gallery(folder / FOLDER), diagnosis.exhibits
+    labels = {each.name: exhibits.analysis.label(each.name) for each in diagnosis.references}
+    marks = style.reference_marks(labels, exhibits.report)
     if "geometry" in map.units:
-        atlas = Atlas(map)
-        counties = county_lines(wording.subjects(diagnosis, "splits"), analysis, map)
+        atlas, column = Atlas(map), exhibits.counties
+        counties = (column, exhibits.analysis.label(column)) if column else None
         large = districts > _FEW_DISTRICTS
         if diagnosis.references or large:
             canvas = Canvas(map, atlas, style.WIDE, counties)
@@ -60,17 +65,6 @@ def draw_figures(diagnosis: Diagnosis, map: Map, districts: int, folder: Path) -
     return gallery
 
 
-def county_lines(columns: Sequence[str], analysis: Analysis, map: Map) -> tuple[str, str] | None:
-    """Of the columns whose splits are counted, the coarsest, if possible one without blanks."""
-
-    def fineness(column: str) -> tuple[bool, int]:
-        codes, names = map.labels(column)
-        return bool(np.any(codes < 0)), len(names)
-
-    column = min(columns, key=fineness, default=None)
-    return None if column is None else (column, analysis.label(column))
-
-
 def _draw_reference(
     gallery: Gallery, diagnosis: Diagnosis, reference: Reference, canvas: Canvas
 ) -> None:
@@ -79,19 +73,21 @@ def _draw_reference(
         exhibits.analysis.label(reference.name),
         exhibits.profiles[reference.name].values,
     )
-    statistics = {each.statistic.name: each.statistic for each in diagnosis.district_statistics}
+    statistics = exhibits.statistics
     compared = {
         each.statistic.name
         for each in diagnosis.district_statistics
         if wording.districts_by_rank(diagnosis, each, reference)
     }
-    plan = PlanMap(canvas, reference.assignment, reference.labels)
+    plan, lead = PlanMap(canvas, reference.assignment, reference.labels), exhibits.lead_election
+    parties = exhibits.analysis.party_names(lead) if lead else ("", "")
+    party_shades = plan_maps.party_shades(*map(exhibits.report.colour, parties))
 
-    def by_unit(statistic: str) -> Floats:
-        return np.insert(values[statistic], 0, np.nan)[reference.assignment]
+    def by_unit(by_district: Floats) -> Floats:
+        return np.insert(by_district, 0, np.nan)[reference.assignment]
 
-    if (votes := f"vote_share_{exhibits.lead_election}") in values:
-        shading = plan_maps.by_vote(by_unit(votes), statistics[votes].title)
+    if (votes := f"vote_share_{lead}") in values:
+        shading = plan_maps.by_vote(by_unit(values[votes]), party_shades, statistics[votes].title)
         caption = "Each district is shaded by its vote."
     else:
         shading = plan_maps.by_district(reference.assignment, canvas.edges)
@@ -99,16 +95,24 @@ def _draw_reference(
     caption += " The plan leaves out the white units." * (0 in reference.assignment)
     gallery.save(plan.draw(shading), ("map", reference.name), f"{label}: the districts", caption)
 
+    gains = np.array([each.value - each.mean for each in drivers.seats(diagnosis, reference)])
+    if len(gains):
+        title, party = "Expected seats lost or gained", wording.side(exhibits.analysis, parties[0])
+        if change := plan_maps.by_change(
+            by_unit(gains), party_shades, title, plan_maps.SEAT_BREAKS
+        ):
+            title = f"Where “{label}” gains and loses expected seats"
+            key = ("drivers", reference.name)
+            gallery.save(plan.draw(change), key, title, _DRIVERS.format(party=party))
     for name in (name for name in exhibits.unit_means if name in compared):
-        partisan = statistics[name].topic == "elections"
-        shades = plan_maps.PARTY_SHADES if partisan else plan_maps.GROUP_SHADES
-        changes = by_unit(name) - exhibits.unit_means[name]
+        shades = party_shades if statistics[name].topic == "elections" else plan_maps.GROUP_SHADES
+        changes = by_unit(values[name]) - exhibits.unit_means[name]
         if change := plan_maps.by_change(changes, shades, "Points below or above the mean"):
             gallery.save(
                 plan.draw(change),
                 ("departure", name, reference.name),
                 f"{statistics[name].title}: where “{label}” departs from the ensemble",
-                _DEPARTURE.format(colour="purple" if partisan else "green"),
+                _DEPARTURE,
             )
 
 
@@ -130,14 +134,14 @@ def _draw_examples(gallery: Gallery, diagnosis: Diagnosis, canvas: Canvas) -> No
 
 
 def _draw_histograms(gallery: Gallery, diagnosis: Diagnosis, marks: Mapping[str, Mark]) -> None:
+    histograms = distributions.Histograms(marks)
     for measure in diagnosis.plan_statistics:
         statistic = measure.statistic
         if wording.Row(statistic, measure.estimate).varies:
-            drawing = distributions.histogram(measure, marks)
+            drawing = histograms.whole(measure)
             gallery.save(drawing, ("plans", statistic.name), statistic.title, statistic.definition)
         for name in (each.reference for each in measure.estimate.comparisons):
-            drawing = distributions.thumbnail(measure, {name: marks[name]})
-            gallery.keep(drawing, ("thumbnail", statistic.name, name))
+            gallery.keep(histograms.thumbnail(measure, name), ("thumbnail", statistic.name, name))
 
 
 def _draw_ranks(
@@ -177,22 +181,26 @@ def _draw_seats(gallery: Gallery, diagnosis: Diagnosis, marks: Mapping[str, Mark
     elections = sorted(overall, key=lambda name: (name not in analysis.elections, overall[name]))
     parties = {name: wording.side(analysis, analysis.party_names(name)[0]) for name in elections}
     party = parties[elections[0]] if len(set(parties.values())) == 1 else "the first party"
-    rows = [(wording.election(analysis, name), overall[name], won[name]) for name in elections]
+    rows = [
+        (f"{wording.election(analysis, name)} ({wording.percent(overall[name])})", won[name])
+        for name in elections
+    ]
     gallery.save(
-        seats.seats_by_election(rows, party, marks),
+        distributions.stacked(rows, f"Seats for {party}", marks),
         ("seats",),
         "Seats in each election" if len(rows) > 1 else "Seats",
         "An election's votes are counted again within each plan's districts. Taller bars are "
-        "numbers of seats that more plans give.",
+        f"numbers of seats that more plans give. In brackets is the vote for {party}.",
     )
     shares = {each.statistic.name: each for each in diagnosis.district_statistics}
     # The efficiency gap is measured just where each district has one winner, as a swing needs.
     for name in wording.subjects(diagnosis, "efficiency_gap"):
-        lead = name == exhibits.lead_election
+        lead, votes = name == exhibits.lead_election, f"vote_share_{name}"
+        if votes not in shares:
+            continue
+        fixed = exhibits.fixed_values[votes]
         gallery.save(
-            seats.seats_votes(
-                shares[f"vote_share_{name}"], overall[name], parties[name], marks, lead
-            ),
+            seats.seats_votes(shares[votes], fixed, overall[name], parties[name], marks, lead),
             ("seats-votes", name),
             f"Seats and votes ({wording.election(analysis, name)})",
             (_SWING + _AVERAGED_SWING * (name not in analysis.elections)) * lead,

@@ -1,14 +1,16 @@
 """The figures of a report: saved as a PDF and an SVG each, and kept for the page to pick from."""
 
+import io
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import matplotlib as mpl
 from markupsafe import Markup
+from matplotlib.figure import Figure
 
 from gsmc_cli.ensemble.files import storing
 from gsmc_cli.report import style
-from gsmc_cli.report.drawing import Drawing
 
 FOLDER = "figures"
 
@@ -20,7 +22,7 @@ Key = tuple[str, ...]
 class Picture:
     title: str
     caption: str
-    # A drawing escapes users' text.
+    # Matplotlib escapes users' text.
     svg: Markup
     wide: bool
 
@@ -36,13 +38,19 @@ class Gallery:
         """The pictures whose keys begin so."""
         return [picture for each, picture in self._pictures.items() if each[: len(key)] == key]
 
-    def keep(self, drawing: Drawing, key: Key, title: str = "", caption: str = "") -> Picture:
+    def keep(self, figure: Figure, key: Key, title: str = "", caption: str = "") -> Picture:
         """For the page alone."""
-        picture = Picture(title, caption, Markup(drawing.svg()), drawing.width == style.WIDE)
+        stream = io.StringIO()
+        # The figures of one page must not share an id, and the same ensemble gives the same page.
+        with mpl.rc_context({"svg.hashsalt": ascii(key)}):
+            metadata = dict.fromkeys(["Creator", "Date", "Format", "Type"])
+            figure.savefig(stream, format="svg", metadata=metadata)
+        svg = "<svg" + re.sub('<g id="[^"]*"', "<g", stream.getvalue().partition("<svg")[2])
+        picture = Picture(title, caption, Markup(svg), figure.bbox.width > style.HALF + 1)
         self._pictures[key] = picture
         return picture
 
-    def save(self, drawing: Drawing, key: Key, title: str, caption: str = "") -> None:
+    def save(self, figure: Figure, key: Key, title: str, caption: str = "") -> None:
         """The key may hold a user's names, so only its letters and digits reach the file system."""
         stem = re.sub("[^a-z0-9]+", "-", "-".join(key).lower())[:80].strip("-")
         name, copy = stem, 1
@@ -50,8 +58,8 @@ class Gallery:
             copy += 1
             name = f"{stem}-{copy}"
         self.names.append(name)
-        svg = self.keep(drawing, key, title, caption).svg
+        svg = self.keep(figure, key, title, caption).svg
         with storing(self.folder):
             self.folder.mkdir(parents=True, exist_ok=True)
             (self.folder / f"{name}.svg").write_text(svg, "utf-8")
-            (self.folder / f"{name}.pdf").write_bytes(drawing.pdf())
+            figure.savefig(self.folder / f"{name}.pdf", metadata={"CreationDate": None})

@@ -12,7 +12,7 @@ import numpy as np
 
 from gsmc_cli.arrays import Bools, Floats, Ints
 from gsmc_cli.report.atlas import DENSITY, Atlas, Window, borders
-from gsmc_cli.report.drawing import corners, text_width
+from gsmc_cli.report.style import text_width
 
 # In points.
 INSET = np.array([162.0, 140.0])
@@ -42,8 +42,8 @@ class Panel:
     labels: dict[int, Label] = field(default_factory=dict)
     # For each district seen, the place that lies deepest within it.
     poles: dict[int, Floats] = field(default_factory=dict)
-    # On the whole map: the outline of each inset, and its letter.
-    outlines: list[Floats] = field(default_factory=list)
+    # On the whole map: the corner and the size of each inset, and its letter.
+    outlines: list[tuple[Floats, Floats]] = field(default_factory=list)
     letters: list[Label] = field(default_factory=list)
 
     def name_in_place(self, assignment: Ints, names: Sequence[str]) -> None:
@@ -71,7 +71,7 @@ class Panel:
         corner = self.window.locate(inset.window.origin)
         size = inset.window.size * self.window.scale / inset.window.scale
         letter = Label(ascii_uppercase[len(self.letters)], corner + _LETTER / 2, _LETTER)
-        self.outlines.append(corners(*corner, *size))
+        self.outlines.append((corner, size))
         self.letters.append(letter)
         for district, label in list(self.labels.items()):
             within = np.all(np.abs(label.middle - corner - size / 2) < size / 2)

@@ -2,6 +2,8 @@
 
 import math
 import re
+from collections import Counter
+from collections.abc import Sequence
 from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
@@ -10,13 +12,22 @@ import jinja2
 from markupsafe import Markup
 
 from gsmc_cli.analysis.demonstration import Demonstration
-from gsmc_cli.analysis.results import ESS_LIMIT, RHAT_LIMIT, Diagnosis, Parameter
+from gsmc_cli.analysis.results import ESS_LIMIT, RHAT_LIMIT, Diagnosis, Parameter, significance
 from gsmc_cli.ensemble.files import whole_file
 from gsmc_cli.ensemble.folder import Ensemble
-from gsmc_cli.report import demonstration, district_tables, precision, tables, wording
+from gsmc_cli.report import (
+    demonstration,
+    district_tables,
+    drivers,
+    precision,
+    side_by_side,
+    tables,
+    wording,
+)
 from gsmc_cli.report.answers import answers
 from gsmc_cli.report.figures import draw_figures
 from gsmc_cli.report.gallery import FOLDER, Gallery
+from gsmc_cli.report.glossary import explained
 from gsmc_cli.text import counted, printable
 
 
@@ -43,6 +54,17 @@ def write_demonstration(found: Demonstration, ensemble: Ensemble, folder: Path) 
     return _write_page("demonstration.html", ensemble, folder, gallery, found=found)
 
 
+def write_side_by_side(
+    members: Sequence[side_by_side.Member], first: Ensemble, folder: Path
+) -> Path:
+    """The same for several ensembles on one map, whose own reports are in folders of `folder`."""
+    subjects = side_by_side.subjects(members)
+    gallery = side_by_side.draw_figures(subjects, folder)
+    title = first.spec.title or f"{len(members)} ensembles on one map"
+    values = {"title": title, "members": members, "subjects": subjects}
+    return _write_page("side_by_side.html", first, folder, gallery, **values)
+
+
 def _write_page(
     template: str, ensemble: Ensemble, folder: Path, gallery: Gallery, **values: object
 ) -> Path:
@@ -50,13 +72,16 @@ def _write_page(
     earlier = _listed_figures(page)
     size = counted(ensemble.spec.districts, "district")
     untitled = f"Plans of {size} ({ensemble.path.resolve().name})"
+    level = ensemble.spec.report.level
+    values = {"title": ensemble.spec.title or untitled, "middle": wording.middle(level), **values}
     html = _template(template).render(
         ensemble=ensemble,
         gallery=gallery,
-        title=ensemble.spec.title or untitled,
         version=version("gsmc"),
+        limit=f"{significance(level):g}",
         **values,
     )
+    html = explained(html, wording.middle(level))
     with whole_file(page, folder) as stream:
         stream.write(html.encode(errors="backslashreplace"))
     # Figures of an earlier analysis could be taken for this one's. A user's own files stay.
@@ -99,7 +124,18 @@ def _template(name: str) -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    numbers: Counter[str] = Counter()
+
+    def numbered(kind: str, folded: bool = False) -> str:
+        """What is folded away is not printed, so it has a series of its own."""
+        name = f"{kind} {'S' * folded}"
+        numbers[name] += 1
+        return f"{name}{numbers[name]}."
+
     environment.globals.update(
+        numbered=numbered,
+        drivers=drivers,
+        side_by_side=side_by_side,
         answers=answers,
         demonstration=demonstration,
         district_tables=district_tables,

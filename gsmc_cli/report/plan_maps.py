@@ -2,18 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import LinearSegmentedColormap, ListedColormap, NoNorm, to_hex
+from matplotlib.figure import Figure
 from numpy.typing import NDArray
-from PIL import Image, ImageColor
 
 from gsmc_cli.arrays import Floats, Ints
 from gsmc_cli.maps.model import Map
 from gsmc_cli.report import style
 from gsmc_cli.report.atlas import Atlas, Window, borders
-from gsmc_cli.report.drawing import INK, Drawing, corners
 from gsmc_cli.report.map_labels import INSET, Panel, label_districts
-from gsmc_cli.report.style import Swatch
+from gsmc_cli.report.style import INK, swatch
 
 # From Paul Tol's light scheme. Borders, not colours, are what tell districts apart.
 _FILLS = ("#77aadd", "#eedd88", "#44bb99", "#ffaabb", "#99ddff", "#ee8866", "#bbcc33", "#dddddd")
@@ -22,7 +25,7 @@ _ORANGES = ("#eba04f", "#f7c283", "#fcddb3", "#fef3e2")
 _PURPLES = ("#eae8f3", "#d0cce5", "#b2aad2", "#9486bf")
 _BROWNS = ("#c9974d", "#dfc280", "#f0dfb2", "#faf1d9")
 _GREENS = ("#dcf1ee", "#b0e0d9", "#7cc5bb", "#4ea89f")
-PARTY_SHADES, GROUP_SHADES = (*_ORANGES, *_PURPLES), (*_BROWNS, *_GREENS)
+GROUP_SHADES = (*_BROWNS, *_GREENS)
 _NEUTRAL = "#f1f2f4"
 _COUNTY_LINE = "#737d89"
 _MOST_OUTLINED_UNITS = 500
@@ -32,6 +35,8 @@ _TALLEST, _INSET_GAP, _INSET_TITLE = 330.0, 8.0, 18.0
 # The classes of a vote share, and of a difference between two shares.
 _VOTE_BREAKS = np.array([0.35, 0.4, 0.45, 0.5, 0.55, 0.6, 0.65])
 _CHANGE_BREAKS = np.array([-0.1, -0.06, -0.03, -0.01, 0.01, 0.03, 0.06, 0.1])
+# The same of a difference in expected seats.
+SEAT_BREAKS = np.array([-0.6, -0.4, -0.2, -0.05, 0.05, 0.2, 0.4, 0.6])
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,19 +49,31 @@ class Shading:
     title: str = ""
 
 
-def by_vote(shares: Floats, title: str) -> Shading:
+def party_shades(first: str | None, second: str | None) -> tuple[str, ...]:
+    """Tints of the parties' own colours, where they are given, from the second's to the first's."""
+
+    def tints(colour: str) -> list[str]:
+        ramp = LinearSegmentedColormap.from_list("", ["white", colour])
+        return [to_hex(ramp(depth)) for depth in (0.12, 0.3, 0.52, 0.75)]
+
+    return (*(tints(second)[::-1] if second else _ORANGES), *(tints(first) if first else _PURPLES))
+
+
+def by_vote(shares: Floats, shades: Sequence[str], title: str) -> Shading:
     """`shares` are those of each unit's district. A tie is not a win."""
     breaks = [f"{share:.0%}" for share in _VOTE_BREAKS]
-    return Shading(_classes(shares, _VOTE_BREAKS), PARTY_SHADES, breaks, title)
+    return Shading(_classes(shares, _VOTE_BREAKS), shades, breaks, title)
 
 
-def by_change(changes: Floats, shades: Sequence[str], title: str) -> Shading | None:
+def by_change(
+    changes: Floats, shades: Sequence[str], title: str, breaks: Floats = _CHANGE_BREAKS
+) -> Shading | None:
     """None if no change is large enough to show. The scale is fixed, so that maps compare."""
-    if not np.any(np.abs(changes) > np.abs(_CHANGE_BREAKS).min()):
+    if not np.any(np.abs(changes) > np.abs(breaks).min()):
         return None
-    breaks = [f"{100 * change:+.0f}".replace("-", "−") for change in _CHANGE_BREAKS]
-    colours = (*shades[:4], _NEUTRAL, *shades[4:])
-    return Shading(_classes(changes, _CHANGE_BREAKS), colours, breaks, title)
+    factor = 100 if breaks is _CHANGE_BREAKS else 1
+    labels = [f"{factor * change:+.2g}".replace("-", "−") for change in breaks]
+    return Shading(_classes(changes, breaks), (*shades[:4], _NEUTRAL, *shades[4:]), labels, title)
 
 
 def _classes(values: Floats, breaks: Floats) -> Ints:
@@ -116,29 +133,30 @@ class PlanMap:
         lines[borders(window.paint(assignment), 4 if assignment.max() <= 40 else 3)] = 3
         return lines
 
-    def draw(self, shading: Shading) -> Drawing:
-        canvas = self._canvas
-        key = [Swatch("Districts", INK, 1.2), Swatch(canvas.county_label or "", _COUNTY_LINE, 0.6)]
-        drawing = style.with_key(canvas.width, key if canvas.county_label else [])
+    def draw(self, shading: Shading) -> Figure:
+        canvas, insets = self._canvas, self.panels[1:]
+        key = [swatch("Districts", INK, 1.2), swatch(canvas.county_label or "", _COUNTY_LINE, 0.6)]
+        a_row, (across, up) = 2 if len(insets) == 4 else 3, canvas.whole.size
+        pitch, rise = INSET[0] + _INSET_GAP, INSET[1] + _INSET_TITLE
+        below = -(-len(insets) // a_row) * rise + 2
+        above = (18 if canvas.county_label else 33) if shading.breaks else 0
+        figure = style.sheet(canvas.width, below + up + above, key if canvas.county_label else ())
         if shading.breaks:
-            drawing.height = max(drawing.height, _draw_scale(drawing, shading))
-        corner = np.array([(canvas.width - canvas.whole.size[0]) / 2, drawing.height])
-        self._draw_panel(drawing, self.panels[0], corner, shading)
-        drawing.height += canvas.whole.size[1]
-
-        insets, below = self.panels[1:], drawing.height + _INSET_TITLE
-        a_row = 2 if len(insets) == 4 else 3
+            _draw_scale(figure, shading)
+        axes = style.panel(figure, (canvas.width - across) / 2, below, across, up)
+        axes.set_axis_off()
+        self._draw_panel(axes, self.panels[0], shading)
         for place, inset in enumerate(insets):
             row, column = divmod(place, a_row)
-            in_row, pitch = min(a_row, len(insets) - row * a_row), INSET[0] + _INSET_GAP
+            in_row = min(a_row, len(insets) - row * a_row)
             left = (canvas.width - in_row * pitch + _INSET_GAP) / 2 + column * pitch
-            top = below + row * (INSET[1] + _INSET_TITLE)
-            self._draw_panel(drawing, inset, np.array([left, top]), shading)
-            drawing.lines(corners(left, top, *inset.window.size), style.DARK, 1.0)
+            axes = style.panel(figure, left, below - (row + 1) * rise, *inset.window.size)
+            axes.set(xticks=[], yticks=[])
+            axes.spines[:].set(visible=True, color=style.DARK, linewidth=1)
             title = self.panels[0].letters[place].text + self._whereabouts(inset.window)
-            drawing.words(style.fitted(title, INSET[0]), left, top - 6, 8, "start", style.DARK)
-            drawing.height = top + INSET[1] + 2
-        return drawing
+            axes.set_title(style.fitted(title, INSET[0]), loc="left", y=1, pad=3, color=style.DARK)
+            self._draw_panel(axes, inset, shading)
+        return figure
 
     def _whereabouts(self, window: Window) -> str:
         """The county that holds most of the units in view."""
@@ -148,41 +166,47 @@ class PlanMap:
             f": around {self._canvas.county_names[counts.argmax() - 1]}" if counts.argmax() else ""
         )
 
-    def _draw_panel(self, drawing: Drawing, panel: Panel, corner: Floats, shading: Shading) -> None:
-        window, lines = panel.window, self._lines[panel]
-        colours = ("#ffffff", "#ffffff", _COUNTY_LINE, INK, *shading.colours)
+    def _draw_panel(self, axes: Axes, panel: Panel, shading: Shading) -> None:
+        window, lines, (width, height) = panel.window, self._lines[panel], panel.window.size
+        colours = ListedColormap(["#ffffff", "#ffffff", _COUNTY_LINE, INK, *shading.colours])
         fills = window.paint(np.where(shading.classes < 0, 0, shading.classes + 4))
-        image = Image.fromarray(np.where(lines > 0, lines, fills.astype(np.uint8)))
-        image.putpalette([part for colour in colours for part in ImageColor.getrgb(colour)])
-        drawing.image(image, (corner[0], corner[1], window.size[0], window.size[1]))
-        _draw_labels(drawing, panel, corner)
+        pixels = colours(np.arange(colours.N), bytes=True)[np.where(lines > 0, lines, fills)]
+        axes.imshow(pixels, extent=(0, width, height, 0), interpolation="none", aspect="auto")
+        axes.set_autoscale_on(False)
+        _draw_labels(axes, panel)
 
 
-def _draw_labels(drawing: Drawing, panel: Panel, corner: Floats) -> None:
+def _boxes(axes: Axes, boxes: Sequence[tuple[Floats, Floats]], **look: Any) -> None:
+    """Rectangles, each given by a corner and a size."""
+    square = np.array([(0, 0), (1, 0), (1, 1), (0, 1)])
+    axes.add_collection(
+        PolyCollection([at + size * square for at, size in boxes], zorder=2, **look)
+    )
+
+
+def _draw_labels(axes: Axes, panel: Panel) -> None:
     labels = list(panel.labels.values())
-    for colour, width in (("#ffffff", 2.2), (style.DARK, 1.0)) if panel.outlines else ():
-        drawing.lines(corner + np.array(panel.outlines), colour, width)
-    if pointers := [(each.target, each.middle) for each in labels if each.target is not None]:
-        ends = corner + np.array(pointers)
-        for colour, width in (("#ffffff", 1.5), (INK, 0.5)):
-            drawing.lines(ends, colour, width)
-            drawing.shapes(ends[:, :1] + (0.6 + 0.6 * width) * style.CIRCLE, colour)
+    pointers = [(each.target, each.middle) for each in labels if each.target is not None]
+    for colour, width in (("#ffffff", 2.2), (style.DARK, 1.0)):
+        _boxes(axes, panel.outlines, facecolor="none", edgecolor=colour, linewidth=width)
+    for colour, width in (("#ffffff", 1.5), (INK, 0.5)):
+        for ends in pointers:
+            x, y, dot = *np.transpose(ends), 1.2 + 1.2 * width
+            axes.plot(x, y, "-o", color=colour, lw=width, ms=dot, mew=0, markevery=[0], zorder=1)
     for group, ground, ink in ((panel.letters, style.DARK, "#ffffff"), (labels, "#ffffff", INK)):
-        middles = corner + np.reshape([each.middle for each in group], (-1, 2))
-        sizes = np.reshape([each.size for each in group], (-1, 2))
-        drawing.shapes(corners(*(middles - sizes / 2).T, *sizes.T)[:, :4], ground, 0.88)
-        for each, (x, y) in zip(group, middles.tolist(), strict=True):
-            drawing.words(each.text, x, y, min(panel.type_size, each.size[1] - 1), colour=ink)
+        grounds = [(each.middle - each.size / 2, each.size) for each in group]
+        _boxes(axes, grounds, facecolor=ground, linewidth=0, alpha=0.88)
+        for each in group:
+            (x, y), size = each.middle, min(panel.type_size, each.size[1] - 1)
+            axes.text(x, y, each.text, size=size, color=ink, ha="center", va="center")
 
 
-def _draw_scale(drawing: Drawing, shading: Shading) -> float:
-    """A bar of the colours at the top right. Returns the height that it takes."""
-    cell = 26.0
-    left = drawing.width - cell * len(shading.colours)
-    title = style.fitted(shading.title, drawing.width / 2, 7.5)
-    drawing.words(title, (left + drawing.width) / 2, 5, 7.5)
-    for place, colour in enumerate(shading.colours):
-        drawing.shapes(corners(left + place * cell, 12, cell, 7), colour)
-    for place, label in enumerate(shading.breaks, 1):
-        drawing.words(label, left + place * cell, 25, 7)
-    return 33
+def _draw_scale(figure: Figure, shading: Shading) -> None:
+    """A bar of the colours at the top right."""
+    (width, height), classes = figure.bbox.size, len(shading.colours)
+    axes = style.panel(figure, width - 26 * classes, height - 19, 26 * classes, 7)
+    axes.pcolormesh([np.arange(classes)], cmap=ListedColormap(list(shading.colours)), norm=NoNorm())
+    axes.set_xticks(range(1, classes), shading.breaks, size=7)
+    axes.set(yticks=[], frame_on=False)
+    axes.tick_params(length=0, pad=2)
+    axes.set_title(style.fitted(shading.title, width / 2 - 20, 7.5), size=7.5, y=1, pad=4)

@@ -1,93 +1,75 @@
-"""Figures of seats: in every election side by side, and under a uniform swing of one."""
+"""The figure of seats under a uniform swing of the vote."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 
 import numpy as np
+from matplotlib.figure import Figure
 
-from gsmc_cli.analysis.results import DistrictStatistic, PlanStatistic
+from gsmc_cli.analysis.results import DistrictStatistic
 from gsmc_cli.analysis.statistics.swing import seat_thresholds
 from gsmc_cli.arrays import Floats
-from gsmc_cli.report import distributions, style
-from gsmc_cli.report.drawing import INK, Drawing
-from gsmc_cli.report.frame import BELOW, BESIDE, Plot, padded, ticks
-from gsmc_cli.report.style import Mark, Swatch
-from gsmc_cli.report.wording import percent
+from gsmc_cli.report import style, wording
+from gsmc_cli.report.style import BELOW, BESIDE, Mark, swatch
 
-_ROW, _NAMES = 27.0, 150.0
 # A curve reaches this far beyond both an even vote and the election's own.
 _SWING = 0.1
 
 
-def seats_by_election(
-    elections: Sequence[tuple[str, float, PlanStatistic]], party: str, marks: Mapping[str, Mark]
-) -> Drawing:
-    """A histogram for each election, given with its label and the first party's overall share."""
-    compared = {c.reference for *_, seats in elections for c in seats.estimate.comparisons}
-    shown = [mark for name, mark in marks.items() if name in compared]
-    drawing = style.with_key(style.WIDE, [distributions.ENSEMBLE_KEY, *shown])
-    top, width = drawing.height + 10, style.WIDE - _NAMES - 50
-    row = max(_ROW, 80 / len(elections))
-    drawing.height = top + row * len(elections) + BELOW
-    limits = padded([end for *_, seats in elections for end in distributions.reach(seats)])
-    whole = Plot(drawing, (_NAMES + 42, top, width, row * len(elections)), limits, (0, 1))
-    across = ticks(limits, "count", 14)
-    whole.strokes((list(across), list(across)), whole.y, style.GRID, 0.6)
-    whole.frame(across, {}, f"Seats for {party}")
-    drawing.words("Its vote", _NAMES + 34, top - 4, 7, "end", style.GREY)
-    for place, (label, share, seats) in enumerate(elections):
-        box = (whole.box[0], top + row * place + 6, width, row - 6)
-        plot = Plot(drawing, box, limits, distributions.heights(seats))
-        plot.strokes(limits, (0, 0), style.GREY, 0.4)
-        distributions.draw_histogram(plot, seats, marks)
-        drawing.words(
-            style.fitted(label, _NAMES - 6), _NAMES - 4, box[1] + box[3] / 2, anchor="end"
-        )
-        drawing.words(percent(share), _NAMES + 34, box[1] + box[3] / 2, anchor="end")
-    return drawing
-
-
 def seats_votes(
-    shares: DistrictStatistic, overall: float, party: str, marks: Mapping[str, Mark], wide: bool
-) -> Drawing:
-    """The first party's seats as its overall share swings: the ensemble's band, and each plan."""
-    ranks = shares.ranks
-    by_plan: dict[str, list[float]] = {}
-    for comparison in (each for rank in ranks for each in rank.comparisons):
-        by_plan.setdefault(comparison.reference, []).append(comparison.value)
-    plans = {name: seat_thresholds(values, overall) for name, values in by_plan.items()}
-    fewest, few, median, many, most = (
-        seat_thresholds([getattr(rank, level) for rank in ranks], overall)
-        for level in ("q025", "q25", "median", "q75", "q975")
+    shares: DistrictStatistic,
+    fixed: Floats,
+    overall: float,
+    party: str,
+    marks: Mapping[str, Mark],
+    wide: bool,
+) -> Figure:
+    """The first party's seats as its overall share swings: the ensemble's band, and each plan.
+
+    `fixed` holds the shares of the districts that take no rank, since every plan has them.
+    """
+    ranks, votes = (
+        shares.ranks,
+        (max(min(overall, 0.5) - _SWING, 0), min(max(overall, 0.5) + _SWING, 1)),
     )
-    votes = max(min(overall, 0.5) - _SWING, 0), min(max(overall, 0.5) + _SWING, 1)
-    ends = np.array([np.searchsorted(each, votes) for each in (fewest, most, *plans.values())])
 
-    key: list[Mark | Swatch] = [
-        Swatch("median", style.DARK, 1.3),
-        *([Swatch("middle 50%", style.MID)] if wide else []),
-        Swatch("middle 95%", style.LIGHT),
-        *(marks[name] for name in plans),
-    ]
-    drawing = style.with_key(style.WIDE if wide else style.HALF, key)
-    box = (BESIDE - 10, drawing.height + 9, drawing.width - BESIDE, 170.0 if wide else 100.0)
-    drawing.height = box[1] + box[3] + BELOW
-    plot = Plot(drawing, box, votes, (ends.min() - 0.4, ends.max() + 0.4))
-    titles = f"Share of the two-party vote for {party}", "Its seats"
-    plot.frame(ticks(votes, "share", 10 if wide else 6), ticks(plot.y, "count", 8), *titles)
-    for low, high, colour in [(fewest, most, style.LIGHT), (few, many, style.MID)][: 1 + wide]:
-        drawing.shapes(np.concatenate([_steps(plot, low), _steps(plot, high)[::-1]]), colour)
-    drawing.lines(_steps(plot, median), style.DARK, 1.0)
-    plot.strokes((overall, overall), plot.y, INK, 0.6, (3, 2))
-    drawing.words(f"actual vote, {percent(overall)}", plot.at(overall, 0)[0], box[1] - 6, 7.5)
-    for name, thresholds in plans.items():
-        mark = marks[name]
-        drawing.lines(_steps(plot, thresholds), mark.colour, 1.3, mark.dashes)
-        mark.stamp(drawing, plot.at(overall, np.searchsorted(thresholds, overall)))
-    return drawing
+    def thresholds(values: Iterable[float]) -> Floats:
+        return seat_thresholds([*values, *fixed], overall)
 
+    def steps(*curves: Floats) -> list[Floats]:
+        """The votes at which any of the curves rises, and then each one's seats from there on."""
+        x = np.unique(np.clip(np.concatenate([votes, *curves]), *votes))
+        seats = (np.searchsorted(each, x, side="right") for each in curves)
+        return [x, *(np.append(each[:-1], each[-2]) * 1.0 for each in seats)]
 
-def _steps(plot: Plot, thresholds: Floats) -> Floats:
-    """The corners of a curve that rises by a seat at each threshold."""
-    first, last = np.searchsorted(thresholds, plot.x)
-    x = np.concatenate([plot.x[:1], np.repeat(thresholds[first:last], 2), plot.x[1:]])
-    return plot.at(x, np.repeat(np.arange(first, last + 1), 2))
+    plans = {
+        name: thresholds(found.value for rank in ranks if (found := rank.comparison(name)))
+        for name in marks
+        if ranks[0].comparison(name)
+    }
+    bands = {
+        wording.middle(ranks[0].level): ([rank.middle_interval for rank in ranks], style.LIGHT)
+    }
+    if wide:
+        bands["middle 50%"] = ([(rank.q25, rank.q75) for rank in ranks], style.MID)
+    key = [swatch(label, colour) for label, (_, colour) in reversed(bands.items())]
+    key = [swatch("median", style.DARK, 1.3), *key, *(marks[name].key for name in plans)]
+    width, height = (style.WIDE, 170) if wide else (style.HALF, 100)
+    figure = style.sheet(width, height + BELOW + 12, key)
+    axes = style.panel(figure, BESIDE - 10, BELOW, width - BESIDE, height)
+    for ends, colour in bands.values():
+        x, low, high = steps(*map(thresholds, zip(*ends, strict=True)))
+        axes.fill_between(x, low, high, step="post", color=colour, linewidth=0)
+    median = thresholds(rank.median for rank in ranks)
+    axes.step(*steps(median), where="post", color=style.DARK, linewidth=1)
+    axes.axvline(overall, color=style.INK, linewidth=0.6, linestyle="dashed")
+    words = f"actual vote, {wording.percent(overall)}"
+    axes.text(overall, 1.03, words, size=7.5, ha="center", transform=axes.get_xaxis_transform())
+    for name, curve in plans.items():
+        axes.step(*steps(curve), where="post", **marks[name].line)
+        axes.plot(overall, np.searchsorted(curve, overall), **marks[name].dot)
+    axes.set(xlim=votes, ylim=(axes.dataLim.y0 - 0.4, axes.dataLim.y1 + 0.4))
+    axes.grid(axis="y")
+    style.scale_axis(axes.xaxis, "share", 10 if wide else 6)
+    style.scale_axis(axes.yaxis, "count", 8)
+    style.name_axes(axes, f"Share of the two-party vote for {party}", "Its seats")
+    return figure

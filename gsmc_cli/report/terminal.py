@@ -12,6 +12,7 @@ from rich.text import Text
 from gsmc_cli.analysis.demonstration import Demonstration
 from gsmc_cli.analysis.results import ESS_LIMIT, RHAT_LIMIT, Audit, Diagnosis, Reference, Verdict
 from gsmc_cli.report import demonstration, tables, wording
+from gsmc_cli.report.answers import answers
 from gsmc_cli.report.precision import effective_plans
 from gsmc_cli.report.wording import fixed
 from gsmc_cli.text import counted, printable
@@ -24,10 +25,11 @@ _MOST_RUNS = 8
 def print_diagnosis(diagnosis: Diagnosis, console: Console) -> None:
     console.print(_text(f"{diagnosis.path}: {wording.worth(diagnosis)}", "bold"), soft_wrap=True)
     _print_sampling(diagnosis, console)
+    middle = wording.middle(diagnosis.exhibits.report.level)
     _print_table(
         console,
         "The sampled plans",
-        ["measure", "mean (95% interval)", "middle 95%", "ESS", "R-hat"],
+        ["measure", "mean (95% interval)", middle, "ESS", "R-hat"],
         (
             [r.statistic.title, r.mean, r.middle, r.ess, r.rhat]
             for r in wording.plan_rows(diagnosis)
@@ -46,7 +48,7 @@ def print_diagnosis(diagnosis: Diagnosis, console: Console) -> None:
 def print_demonstration(found: Demonstration, console: Console) -> None:
     console.print(_text(f"{found.path}: {demonstration.effort(found)}", "bold"), soft_wrap=True)
     header, *rows = demonstration.plans_table(found)
-    _print_table(console, "The best plans", header, rows)
+    _print_table(console, demonstration.heading(found), header, rows)
     console.print()
     for plan in found.references:
         for note in plan.notes:
@@ -109,14 +111,19 @@ def _print_reference(diagnosis: Diagnosis, reference: Reference, console: Consol
         for row, each in zip(rows, positions, strict=True):
             row.append(each.better_for or "")
     _print_table(console, f"Where {reference.name} falls", header, rows)
+    middle = wording.middle(diagnosis.exhibits.report.level)
     if positions:
         console.print(_text("Brackets and bounds are 95% intervals."))
     if any(each.unusual and each.certain for each in positions):
-        console.print(_text("* outside the middle 95% of plans"))
+        console.print(_text(f"* outside the {middle} of plans"))
     if any(each.unusual and not each.certain for each in positions):
-        console.print(_text("? outside the middle 95% of sampled plans, but perhaps by chance"))
+        console.print(_text(f"? outside the {middle} of sampled plans, but perhaps by chance"))
+    if any(math.isnan(each.comparison.p_value) for each in positions):
+        console.print(_text("There is no p-value where the rules allow no plan to be so split."))
     for note in reference.notes:
         console.print(_text(f"{reference.name}: {note}"))
+    for found in answers(diagnosis, reference):
+        console.print(_text(f"{found.question} ") + _text(found.answer, "bold"))
 
 
 def _print_failures(verdict: Verdict, console: Console) -> None:

@@ -8,16 +8,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from gsmc_cli.analysis.comparison.intervals import mean_interval
+from gsmc_cli.analysis.comparison.partisan import Partisanship
 from gsmc_cli.analysis.results import (
+    ESS_LIMIT,
+    RHAT_LIMIT,
     Comparison,
     Diagnosis,
     DistrictStatistic,
     Estimate,
     Interval,
     Reference,
-    Statistic,
-    Topic,
+    Residents,
+    significance,
 )
+from gsmc_cli.analysis.statistics.statistic import Statistic, Topic
 from gsmc_cli.report.precision import chance, effective_plans, supported_decimals, with_interval
 from gsmc_cli.spec.analysis_section import Analysis
 from gsmc_cli.text import counted
@@ -26,6 +30,11 @@ from gsmc_cli.text import counted
 TOPICS: dict[Topic, str] = {
     "elections": "Elections",
     "groups": "Groups",
+    "conditions": "Districts that meet conditions",
+    "functions": "The analyst's functions",
+    "incumbents": "Incumbents",
+    "places": "Places",
+    "areas": "Areas",
     "compactness": "Compactness",
     "splits": "Splits",
     "sizes": "District sizes",
@@ -35,8 +44,8 @@ TOPICS: dict[Topic, str] = {
     "terms": "Scores of the constraints",
 }
 UNKNOWN = "–"
-# A reference plan is unusual on a measure where its p-value is below this.
-UNUSUAL_BELOW = 0.05
+# A plan with this much of the weight is worth a reader's notice.
+_HEAVY = 0.05
 # For a normal distribution, the 2.5% and 97.5% quantiles have this many times the mean's error.
 _TAIL_ERROR = 2.7
 
@@ -74,7 +83,13 @@ def change(value: float, interval: Interval, factor: float = 1) -> str:
     return f"+{text}" if value > 0 and text.split()[0].strip("0.") else text
 
 
-def p_value(comparison: Comparison) -> str:
+def middle(level: float) -> str:
+    return f"middle {100 * level:.10g}%"
+
+
+def p_value(comparison: Comparison | Residents) -> str:
+    if math.isnan(comparison.p_value):
+        return "none"
     return chance(comparison.p_value, comparison.p_value_interval)
 
 
@@ -85,11 +100,17 @@ def percentile(comparison: Comparison) -> str:
 def worth(diagnosis: Diagnosis) -> str:
     """As in "8,000 plans, worth at least 160 independent ones"."""
     plans, ess = counted(diagnosis.plans, "plan"), diagnosis.verdict.ess_min
-    if not ess >= 1:
-        return plans
-    # The estimate of the effective size itself assumes that the runs have converged.
-    bound = "at least" if diagnosis.verdict.converged else "as few as"
-    return f"{plans}, worth {bound} {effective_plans(ess)} independent one{'s' if ess >= 2 else ''}"
+    if ess >= 1:
+        # The estimate of the effective size itself assumes that the runs have converged.
+        bound = "at least" if diagnosis.verdict.converged else "as few as"
+        plans += f", worth {bound} {effective_plans(ess)} independent one{'s' if ess >= 2 else ''}"
+    # Independent draws of a few plans are still independent, but would be taken for many plans.
+    distinct, heaviest = diagnosis.diversity.unique_plans, diagnosis.diversity.heaviest_plan_share
+    if distinct < min(np.fmax(ess, ESS_LIMIT), diagnosis.plans):
+        plans += f", but only {counted(distinct, 'different plan')}"
+    if distinct > 1 and heaviest >= max(_HEAVY, 2 / diagnosis.plans):
+        plans += f"; one plan has {percent(heaviest)} of the weight"
+    return plans
 
 
 @dataclass(frozen=True)
@@ -107,7 +128,11 @@ class Row:
     def short_title(self) -> str:
         """Without the election, group or column in brackets at its end."""
         title = self.statistic.title
-        return title.partition(" (")[0] if self.statistic.subject else title
+        return (
+            title.partition(" (")[0]
+            if self.statistic.subject and not self.statistic.base
+            else title
+        )
 
     @property
     def factor(self) -> int:
@@ -167,11 +192,11 @@ class Row:
 
     @property
     def middle(self) -> str:
-        """The range that holds the middle 95% of plans."""
+        """The range that holds the middle plans, at the report's level."""
         return self.middle_beside(math.nan)
 
     def middle_beside(self, value: float) -> str:
-        ends, beside = (self.estimate.q025, self.estimate.q975), (value, self.estimate.median)
+        ends, beside = self.estimate.middle_interval, (value, self.estimate.median)
         low, high = (self._quantile(end, _TAIL_ERROR, beside) for end in ends)
         return low if low == high else f"{low} to {high}"
 
@@ -183,8 +208,10 @@ class Row:
     def ess(self) -> str:
         return effective_plans(self.estimate.ess)
 
-    def comparison(self, reference: str) -> Comparison | None:
-        return next((c for c in self.estimate.comparisons if c.reference == reference), None)
+    @property
+    def is_sound(self) -> bool:
+        """Whether it passes the verdict's tests, to which a user's function is not put."""
+        return not (self.estimate.rhat > RHAT_LIMIT or self.estimate.ess < ESS_LIMIT)
 
 
 @dataclass(frozen=True)
@@ -193,6 +220,8 @@ class Position:
 
     row: Row
     comparison: Comparison
+    # The party that does better than under nearly all sampled plans, if one does.
+    better_for: str | None = None
 
     @property
     def value(self) -> str:
@@ -209,8 +238,8 @@ class Position:
 
     @property
     def unusual(self) -> bool:
-        """Whether the value lies outside the middle 95% of plans."""
-        return self.comparison.p_value < UNUSUAL_BELOW
+        """Whether the value lies outside the middle plans."""
+        return self.comparison.p_value < significance(self.row.estimate.level)
 
     @property
     def flag(self) -> str:
@@ -219,14 +248,8 @@ class Position:
     @property
     def certain(self) -> bool:
         """Whether every p-value in the interval would give the same answer to `unusual`."""
-        low, high = self.comparison.p_value_interval
-        return high < UNUSUAL_BELOW if self.unusual else low >= UNUSUAL_BELOW
-
-    @property
-    def better_for(self) -> str | None:
-        """The party that does better than under nearly all sampled plans, if one does."""
-        parties = self.row.statistic.favours
-        return parties[0 if self.high else 1] if parties and self.unusual else None
+        (low, high), limit = self.comparison.p_value_interval, significance(self.row.estimate.level)
+        return high < limit if self.unusual else low >= limit
 
     @property
     def tail(self) -> str:
@@ -255,6 +278,8 @@ def heading(statistic: Statistic, analysis: Analysis) -> str:
     """In a table of measures, each election has a heading, and so has each other topic."""
     if statistic.topic == "elections" and statistic.subject:
         return f"Elections: {election(analysis, statistic.subject)}"
+    if statistic.topic in ("places", "areas") and statistic.subject:
+        return f"{TOPICS[statistic.topic]}: {analysis.label(statistic.subject)}"
     return TOPICS[statistic.topic]
 
 
@@ -272,16 +297,21 @@ def side(analysis: Analysis, party: str) -> str:
 def districts_by_rank(
     diagnosis: Diagnosis, measure: DistrictStatistic, reference: Reference
 ) -> list[str]:
-    """A plan's labels, from its lowest value up. Empty where it is not compared on the measure."""
-    if not Row(measure.statistic, measure.ranks[0]).comparison(reference.name):
+    """A plan's labels, from its lowest value up, without fixed districts. Empty if not compared."""
+    if not measure.ranks[0].comparison(reference.name):
         return []
-    values = diagnosis.exhibits.profiles[reference.name].values[measure.statistic.name]
-    return [reference.labels[row] for row in np.argsort(values, kind="stable")]
+    profile = diagnosis.exhibits.profiles[reference.name]
+    order = np.argsort(profile.values[measure.statistic.name], kind="stable")
+    return [reference.labels[row] for row in order if not profile.fixed[row]]
 
 
 def positions(diagnosis: Diagnosis, reference: str) -> list[Position]:
-    found = ((row, row.comparison(reference)) for row in plan_rows(diagnosis))
-    return [Position(row, comparison) for row, comparison in found if comparison]
+    parties = Partisanship(reference, diagnosis.plan_statistics, diagnosis.exhibits.overall_shares)
+    return [
+        Position(row, found, parties.favoured(row.statistic.name))
+        for row in plan_rows(diagnosis)
+        if (found := row.estimate.comparison(reference))
+    ]
 
 
 def district_positions(
@@ -293,8 +323,34 @@ def district_positions(
     return {
         label: Position(row, found)
         for label, row in zip(labels, rows, strict=False)
-        if (found := row.comparison(reference.name))
+        if (found := row.estimate.comparison(reference.name))
     }
+
+
+def further_measures(diagnosis: Diagnosis) -> list[str]:
+    """The names of the measures of places, areas, incumbents and the user that get a figure."""
+    analysis, lead = diagnosis.exhibits.analysis, diagnosis.exhibits.lead_election
+    bases = [f"vote_share_{lead}", f"expected_seats_{lead}"]
+    bases += [
+        f"{m}_{name}" for name in analysis.groups for m in ("group_share", "majority_districts")
+    ]
+    names = ("paired_incumbents", *analysis.statistics)
+    statistics = (each.statistic for each in diagnosis.plan_statistics)
+    return [each.name for each in statistics if each.name in names or each.base in bases]
+
+
+def plain_rules(diagnosis: Diagnosis) -> list[str]:
+    """The rules, with plain words in place of those that speak of spanning trees."""
+    lines = []
+    for line in diagnosis.target:
+        if found := re.match(r"(.*ompact plans are favoured) \(rho (\S+)\)", line):
+            lines.append(
+                f"{found[1]}: a plan is the likelier to be drawn, the more closely each of its "
+                f"districts is knit together. The setting for this is {found[2]}, and is usually 1."
+            )
+        elif "spanning tree" not in line:
+            lines.append(line)
+    return lines
 
 
 def standing(diagnosis: Diagnosis) -> str:

@@ -1,10 +1,20 @@
 """The `analysis` section of a spec."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
-from gsmc_cli.spec.base import Columns, PlanSource, Section, column_names, sum_in_words
+from gsmc_cli.spec.base import (
+    Columns,
+    Function,
+    KeyedFile,
+    PlanFile,
+    PlanSource,
+    Section,
+    column_names,
+    sum_in_words,
+)
+from gsmc_cli.spec.term_kinds import Area
 
 # With two or more elections, this stands for the mean over them, unless one has the name itself.
 AVERAGE = "average"
@@ -32,11 +42,78 @@ class Group(Section):
         return thresholds
 
 
-class Keep(Section):
-    """A condition that a sampled plan must meet for reference plans to be compared with it."""
+# The seats of each district, by its label.
+Seats = dict[str, Annotated[int, Field(ge=1)]]
+
+
+class ReferenceFile(PlanFile):
+    """A plan to compare with the ensemble, in a file of its own."""
+
+    seats: Seats | str | None = None
+    """Its districts' seats by label, as in {A: 2, B: 3}, or the file's column of them."""
+
+
+class ReferenceColumn(Section):
+    """A plan to compare with the ensemble, in a column of the map."""
+
+    column: str
+    """The column of districts."""
+    seats: Seats | str
+    """Its districts' seats by label, as in {A: 2, B: 3}, or the map's column of them."""
+
+
+def _form(plan: Any) -> str:
+    if isinstance(plan, dict) and "seats" in plan and "file" not in plan:
+        return ReferenceColumn.__name__
+    if isinstance(plan, ReferenceColumn | str):
+        return type(plan).__name__
+    return ReferenceFile.__name__
+
+
+ReferencePlan = Annotated[
+    Annotated[str, Tag("str")]
+    | Annotated[ReferenceFile, Tag("ReferenceFile")]
+    | Annotated[ReferenceColumn, Tag("ReferenceColumn")],
+    Discriminator(_form),
+]
+
+
+class Homes(KeyedFile):
+    """A table with a row for each incumbent, which names the unit where they live."""
+
+    id: str | None = None
+    """Its column of unit ids; by default the one that matches the map's ids."""
+    party: str | None = None
+    """Its column of parties, each of which is then also counted by itself."""
+
+    @property
+    def as_column(self) -> PlanFile:
+        """Like a plan's file, the table is kept as a column of the map, and may change."""
+        return PlanFile(**self.model_dump(exclude={"party"}), column=f"homes {self.party or ''}")
+
+
+class Place(Section):
+    """One unit, or several. Its district is the one that holds most of its people."""
+
+    unit: str | None = None
+    """The id of a unit."""
+    column: str | None = None
+    """In place of `unit`: the column to look in."""
+    values: tuple[str, ...] = ()
+    """The labels to look for in `column`."""
+
+    @model_validator(mode="after")
+    def _is_of_one_kind(self) -> Self:
+        if not (self.unit is None) == (self.column is not None) == bool(self.values):
+            raise ValueError("give either {unit: ID} or {column: COLUMN, values: [LABEL]}")
+        return self
+
+
+class Condition(Section):
+    """A range in which a statistic must lie, ends included."""
 
     statistic: Name
-    """The name of a statistic. One of districts must hold in every district."""
+    """The name of a statistic."""
     min: float | None = None
     """The least value that is kept."""
     max: float | None = None
@@ -51,23 +128,66 @@ class Keep(Section):
         return self
 
 
+class Keep(Condition):
+    """A condition that a sampled plan must meet for reference plans to be compared with it."""
+
+    rank: int | None = None
+    """For a statistic of districts: 1 is the lowest, -1 the highest; by default every district."""
+
+    @field_validator("rank")
+    @classmethod
+    def _is_a_rank(cls, rank: int | None) -> int | None:
+        if rank == 0:
+            raise ValueError("ranks count from 1, the lowest, or from -1, the highest")
+        return rank
+
+
+class OwnStatistic(Section):
+    """A count of districts, or the sum over districts of the user's `function(seats, totals)`."""
+
+    districts_with: tuple[Condition, ...] = ()
+    """Count the districts that meet all of these, as in {statistic: NAME, min: 40%}."""
+    function: Function | None = None
+    """In place of `districts_with`: `file.py:name`. It runs only with --allow-code."""
+    columns: tuple[Columns, ...] = ()
+    """The columns whose totals over a district the function is given."""
+
+    @model_validator(mode="after")
+    def _is_of_one_kind(self) -> Self:
+        if bool(self.districts_with) == bool(self.function) or (self.columns and not self.function):
+            raise ValueError(
+                "give either {districts_with: [CONDITION]} or {function: FILE.py:NAME, columns: []}"
+            )
+        return self
+
+
 class Analysis(Section):
     """What `gsmc diagnose` reports. Changing it never invalidates the plans."""
 
-    reference_plans: dict[str, PlanSource] = Field(default_factory=dict)
+    reference_plans: dict[str, ReferencePlan] = Field(default_factory=dict)
     """Plans to compare with the ensemble, by name: a column, or {file: plan.csv}."""
     elections: dict[str, tuple[Columns, Columns]] = Field(default_factory=dict)
     """Elections by name: the columns of two parties' votes."""
     parties: tuple[Name, Name] | None = None
     """What to call the first and the second party of every election."""
+    seat_rule: Literal["dhondt", "winner_takes_all"] = "dhondt"
+    """How the parties share the seats of a district that has several."""
     groups: dict[str, Group] = Field(default_factory=dict)
     """Groups by name: {count: COLUMN, total: COLUMN}."""
     splits: tuple[str, ...] = ()
     """Columns of administrative units whose splits are counted."""
     totals: tuple[str, ...] = ()
     """Columns of numbers, each of which is summed by district."""
+    incumbents: str | Homes | None = None
+    """Where incumbents live: a column of the map, or {file: homes.csv}."""
+    places: dict[Name, Place] = Field(default_factory=dict)
+    """Places whose district is measured, by name: {unit: ID} or {column: C, values: [V]}."""
+    areas: dict[Name, Area] = Field(default_factory=dict)
+    """Areas within which districts are counted, by name: {column: C, values: [V]}."""
+    statistics: dict[Name, OwnStatistic] = Field(default_factory=dict)
+    """Further statistics of plans, by name: {districts_with: [...]} or {function: ...}."""
     labels: dict[str, Name] = Field(default_factory=dict)
-    """What reports call an election, a group, a reference plan or a column, by its name."""
+    """What reports call a column, or anything that this section names, by its name."""
     keep: tuple[Keep, ...] = ()
     """Compare only with the plans that meet all of these, as in {statistic: NAME, min: 1}."""
 
@@ -77,6 +197,30 @@ class Analysis(Section):
         if parties and parties[0].casefold() == parties[1].casefold():
             raise ValueError("the two parties have one name; give each its own")
         return parties
+
+    @model_validator(mode="after")
+    def _keeps_without_code(self) -> Self:
+        coded = [name for name, own in self.statistics.items() if own.function]
+        for name in (condition.statistic for condition in self.keep):
+            if name.partition("_in_")[0] in coded or name in coded:
+                raise ValueError(
+                    f"`keep` cannot name {name}, since the verdict must not depend on a user's "
+                    "code. Make the function a `custom` term with a `min` or a `max`"
+                )
+        return self
+
+    @property
+    def plans(self) -> dict[str, PlanSource]:
+        """Where each reference plan is, by its name."""
+        return {
+            name: plan.column if isinstance(plan, ReferenceColumn) else plan
+            for name, plan in self.reference_plans.items()
+        }
+
+    @property
+    def lead_election(self) -> str | None:
+        """The average of the elections where there is one, and otherwise the first."""
+        return AVERAGE if self.has_average else next(iter(self.elections), None)
 
     def label(self, name: str) -> str:
         """What a reader is shown for a name. Like a column's, its case matters only in a tie."""

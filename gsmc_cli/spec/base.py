@@ -14,6 +14,7 @@ PATH_KEYS = ("file", "edges", "add_edges", "remove_edges", "output", "function",
 
 # A column of numbers, or a list of them, which means their sum. `Map.numbers` reads either.
 Columns = str | Annotated[tuple[str, ...], Field(min_length=1)]
+Function = Annotated[str, Field(pattern=r"^.+\.py:[A-Za-z_]\w*$")]
 
 
 def column_names(columns: Columns) -> tuple[str, ...]:

@@ -1,13 +1,14 @@
 """The spec: every key that a user can write."""
 
 from collections.abc import Iterator
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_serializer, model_validator
 
-from gsmc_cli.spec.analysis_section import Analysis
+from gsmc_cli.spec.analysis_section import Analysis, Homes
 from gsmc_cli.spec.base import Columns, PlanSource, Section
 from gsmc_cli.spec.map_section import MapSection, Selection
+from gsmc_cli.spec.report_section import Report
 from gsmc_cli.spec.settings import ChainSettings, NonNegative, SamplerSettings
 from gsmc_cli.spec.term_kinds import DistrictTerm, Overlaps, Term
 from gsmc_cli.spec.terms import AnyTerm
@@ -15,6 +16,8 @@ from gsmc_cli.spec.yaml_text import KeyPath
 
 MAX_LEVELS = 4
 MAX_SEATS = 65_535
+# Among the keys of `Spec.plans`, the one whose file is no plan.
+HOMES_KEY = "analysis.incumbents"
 
 Count = Annotated[int, Field(ge=1, le=MAX_SEATS)]
 Levels = Annotated[tuple[str, ...], Field(max_length=MAX_LEVELS)]
@@ -152,8 +155,18 @@ class Spec(Section):
     """How `gsmc chain` runs."""
     analysis: Analysis = Analysis()
     """What `gsmc diagnose` reports."""
+    report: Report = Report()
+    """How it states its findings."""
     output: str | None = None
     """The ensemble's folder; by default runs/<the spec's name> under the current folder."""
+
+    @model_serializer(mode="wrap")
+    def _report_goes_with_analysis(self, dump: Any) -> Any:
+        """Neither changes a plan, so a record that leaves out the one leaves out the other."""
+        data = dump(self)
+        if "analysis" not in data:
+            data.pop("report", None)
+        return data
 
     @property
     def total_seats(self) -> int:
@@ -177,7 +190,7 @@ class Spec(Section):
                 yield f"parts.{number}.constraints.{index}", term
 
     def plans(self) -> Iterator[tuple[str, PlanSource]]:
-        """Every existing plan that the spec names, with the key under which it stands."""
+        """Every existing plan that the spec names, and any table of homes, with its key."""
         for key, term in self.terms():
             totals = term.totals() if isinstance(term, DistrictTerm) else ()
             yield from ((key, total.plan) for total in totals if isinstance(total, Overlaps))
@@ -189,8 +202,10 @@ class Spec(Section):
             yield "nested_in.plan", self.nested_in.plan
         if self.chain.start:
             yield "chain.start", self.chain.start
-        for name, plan in self.analysis.reference_plans.items():
+        for name, plan in self.analysis.plans.items():
             yield f"analysis.reference_plans.{name}", plan
+        if isinstance(self.analysis.incumbents, Homes):
+            yield HOMES_KEY, self.analysis.incumbents.as_column
 
     def conflicts(self) -> Iterator[tuple[KeyPath, str]]:
         """Keys that are each valid but do not go together, with the key to change."""

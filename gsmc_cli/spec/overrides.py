@@ -7,7 +7,7 @@ from gsmc_cli.spec.values import as_typed
 from gsmc_cli.spec.yaml_text import MAX_DEPTH, KeyPath, read_yaml
 from gsmc_cli.text import counted
 
-_LISTS_OF_SECTIONS = ("constraints", "parts", "shares", "join", "keep", "drop")
+_LISTS_OF_SECTIONS = ("constraints", "parts", "shares", "join", "keep", "drop", "districts_with")
 # Setting one of these keys removes the other of its section.
 _RIVALS = {"population.tolerance": "bounds", "population.bounds": "tolerance"}
 

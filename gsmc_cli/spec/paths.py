@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from gsmc_cli.findings import Findings
+from gsmc_cli.spec.analysis_section import OwnStatistic
 from gsmc_cli.spec.base import PATH_KEYS, Section
 from gsmc_cli.spec.models import Spec
 from gsmc_cli.text import quoted
@@ -17,6 +18,10 @@ _REMOTE = re.compile(r"[A-Za-z][\w+.-]+://|/+vsi\w+[/?]")
 
 def change_paths(value: Any, change: Callable[[str, str], str]) -> Any:
     """A spec, or any value in it, with `change(key, path)` in place of each path."""
+    if isinstance(value, OwnStatistic) and value.function:
+        # No plan depends on this code, so it is a file like any other, and may be edited.
+        file, _, name = value.function.rpartition(":")
+        return value.model_copy(update={"function": f"{change('file', file)}:{name}"})
     if isinstance(value, Section):
         changed = {
             key: change(key, item)

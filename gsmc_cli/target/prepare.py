@@ -7,15 +7,16 @@ from gsmc_cli.findings import Findings
 from gsmc_cli.maps.load import PreparedMap, prepare_map
 from gsmc_cli.maps.model import Map
 from gsmc_cli.spec.base import PlanFile
-from gsmc_cli.spec.models import Spec
+from gsmc_cli.spec.models import HOMES_KEY, Spec
 from gsmc_cli.spec.terms import Custom, GroupDistricts, GroupTerm
-from gsmc_cli.target.analysis_columns import check_share, read_analysis_columns
+from gsmc_cli.target.analysis_columns import analysis_doubts, check_share, read_analysis_columns
 from gsmc_cli.target.build import draft_target
 from gsmc_cli.target.existing_plans import existing_plan
 from gsmc_cli.target.feasibility import check_feasible
 from gsmc_cli.target.memory import memory_fault
 from gsmc_cli.target.model import Target
 from gsmc_cli.target.notices import notice_slips
+from gsmc_cli.target.reference_plans import reference_plan
 
 _MOST_RUNS = 1_000_000
 
@@ -56,9 +57,11 @@ def check_inputs(spec: Spec, *, allow_code: bool = False) -> SpecCheck:
         check_feasible(target, findings)
         if fault := memory_fault(spec, target):
             findings.error(fault)
-    read_analysis_columns(spec.analysis, map, (), findings, target.groups if target else None)
+    groups = target.groups if target else None
+    columns = read_analysis_columns(spec.analysis, map, (), findings, groups)
+    findings.warn(*analysis_doubts(spec, columns.incumbents))
     _check_shares(spec, map, findings)
-    _check_plans(spec, map, findings, has_population=target is not None)
+    _check_plans(spec, map, findings, target=target)
     notice_slips(spec, map, findings)
     return SpecCheck(findings, prepared, target)
 
@@ -77,7 +80,7 @@ def _check_shares(spec: Spec, map: Map, findings: Findings) -> None:
                 findings.warn(*(f"{key}: {doubt}" for doubt in doubts.errors + doubts.warnings))
 
 
-def _check_plans(spec: Spec, map: Map, findings: Findings, *, has_population: bool) -> None:
+def _check_plans(spec: Spec, map: Map, findings: Findings, *, target: Target | None) -> None:
     """Say, under its key, what was chosen or is doubtful in each plan."""
     for key, source in spec.plans():
         if isinstance(source, PlanFile) and source.stored_as not in map.units:
@@ -85,6 +88,12 @@ def _check_plans(spec: Spec, map: Map, findings: Findings, *, has_population: bo
         # The faults of the plans that the target needs have been noted already.
         with (findings if key.startswith(("analysis", "chain")) else Findings()).catching(key):
             map.plan(source)
-            if has_population:
-                plan = existing_plan(source, spec, map, complete=key.startswith("analysis"))
-                findings.warn(*(f"{key}: {note}" for note in plan.notes))
+            if key == HOMES_KEY and isinstance(source, PlanFile):
+                notes = map.plan_notes.get(source.stored_as, ())
+            elif target is None:
+                continue
+            elif key.startswith("analysis"):
+                notes = reference_plan(key.split(".", 2)[2], spec, target)[0].notes
+            else:
+                notes = existing_plan(source, spec, map, complete=False).notes
+            findings.warn(*(f"{key}: {note}" for note in notes))

@@ -12,6 +12,7 @@ from gsmc_cli.arrays import Ints
 from gsmc_cli.errors import InputError
 from gsmc_cli.findings import Findings
 from gsmc_cli.maps.model import Map
+from gsmc_cli.spec.analysis_section import OwnStatistic
 from gsmc_cli.spec.term_kinds import DistrictTerm, Measure, Overlaps, SplitTerm, Term, Total
 from gsmc_cli.spec.terms import Custom, Incumbency
 from gsmc_cli.target.model import CustomScore
@@ -79,9 +80,9 @@ def check_overlaps(term: Term, map: Map, population: Ints, groups: Ints) -> None
                 )
 
 
-def load_custom(term: Custom) -> CustomScore:
+def load_custom(term: Custom | OwnStatistic) -> CustomScore:
     """Run the user's file, and return the function that the term names."""
-    file, _, name = term.function.rpartition(":")
+    file, _, name = (term.function or "").rpartition(":")
     try:
         # Standard output is for results, which the next command of a pipe may be reading.
         with redirect_stdout(sys.stderr):

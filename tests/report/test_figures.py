@@ -5,12 +5,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
+from gsmc_cli.report.drawing import Drawing, Lines, Raster, Shapes, Words, corners
 from PIL import Image
 
 from gsmc_cli.maps.model import Map
 from gsmc_cli.report import distributions, frame, plan_maps, seats, style, wording
 from gsmc_cli.report.atlas import DENSITY, Atlas
-from gsmc_cli.report.drawing import Drawing, Lines, Raster, Shapes, Words, corners
 from gsmc_cli.report.plan_maps import Canvas, PlanMap
 from tests.report.ensembles import diagnosed
 

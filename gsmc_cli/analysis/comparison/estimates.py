@@ -15,19 +15,24 @@ from gsmc_cli.analysis.results import (
     Histogram,
     Interval,
     PlanStatistic,
-    Statistic,
+    Residents,
 )
 from gsmc_cli.analysis.runs.weighted import Distribution, standard_error
 from gsmc_cli.analysis.statistics.definitions import Values
+from gsmc_cli.analysis.statistics.statistic import Statistic
 from gsmc_cli.arrays import Floats
 
 _BINS = 40
 
 
 class Estimator:
-    def __init__(self, mixing: Mixing, gradients: Sequence[Gradient] = ()) -> None:
+    def __init__(
+        self, mixing: Mixing, gradients: Sequence[Gradient] = (), level: float = 0.95
+    ) -> None:
+        self._level = level
         self._mixing, self._runs, self._gradients = mixing, mixing.runs, gradients
-        known = [each.ess for each in mixing.precisions.values() if not math.isnan(each.ess)]
+        sizes = (mixing.precisions[series].ess for series in mixing.judged)
+        known = [ess for ess in sizes if not math.isnan(ess)]
         self._typical_ess = float(np.median(known)) if known else math.nan
 
     def statistics(
@@ -63,7 +68,9 @@ class Estimator:
         distribution = Distribution.of(values, runs.pooled)
         seen = distribution.values[distribution.weight > 0]
         limits = float(seen[0]), float(seen[-1])
-        q025, q25, median, q75, q975 = distribution.quantiles([0.025, 0.25, 0.5, 0.75, 0.975])
+        tail = (1 - self._level) / 2
+        shares = [0.025, 0.25, 0.5, 0.75, 0.975, tail, 1 - tail]
+        q025, q25, median, q75, q975, low, high = distribution.quantiles(shares)
         # Measuring from the median keeps the mean of a constant exact.
         offsets = runs.means(values - median)
         mean = float(median + offsets.mean())
@@ -86,6 +93,8 @@ class Estimator:
             q75=float(q75),
             q975=float(q975),
             maximum=limits[1],
+            level=self._level,
+            middle_interval=(float(low), float(high)),
             rhat=rhat.rhat,
             rhat_missing=rhat.missing,
             comparisons=tuple(
@@ -125,6 +134,33 @@ class Estimator:
             p_value_interval=(2 * min(0.5, most[0], least[0]), 2 * min(0.5, most[1], least[1])),
             favours=favours,
             sensitivities=sensitivities(below, self._runs, self._gradients),
+        )
+
+    def residents(self, district: str, statistic: str, value: float, table: Floats) -> Residents:
+        """`table` has a row for the mean and, of a share, for `at_most` and for `at_least`."""
+        values, *tails = table
+        weight, precision = self._runs.pooled, self._mixing.dependence.precision(values)
+        limits = float(values[weight > 0].min()), float(values[weight > 0].max())
+        mean = float(np.clip(weight @ values, *limits))
+        interval = mean_interval(mean, precision.error, precision.freedom, limits)
+        at_most = at_least = p_value = low = high = math.nan
+        if tails:
+            at_most, at_least = (min(float(weight @ each), 1.0) for each in tails)
+            ess = float(np.fmin(precision.ess, self._typical_ess))
+            ends = self._share_interval(tails[at_least < at_most], ess)
+            p_value, low, high = (min(1.0, 2 * each) for each in (min(at_most, at_least), *ends))
+        return Residents(
+            district=district,
+            statistic=statistic,
+            value=value,
+            mean=mean,
+            mean_interval=interval if limits[0] < limits[1] else limits,
+            ess=precision.ess,
+            rhat=self._mixing.rhat(values),
+            at_most=at_most,
+            at_least=at_least,
+            p_value=p_value,
+            p_value_interval=(low, high),
         )
 
     def _share_interval(self, within: Floats, ess: float) -> Interval:

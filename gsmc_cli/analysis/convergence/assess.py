@@ -21,4 +21,5 @@ def assess(ensemble: Ensemble, *, threads: int | None = None, poll: Poll = no_po
     measured, bad_files = read_runs(ensemble, statistics, measure_run, threads, poll)
     pooled = pool_runs(statistics.analysis, measured)
     unaudited = Audit(0, (), tuple(bad_files))
-    return judge(ensemble, unaudited, pooled.runs, Mixing(pooled.runs, threads), pooled.kept)
+    mixing = Mixing(pooled.runs, threads, len(target.fixed_seats))
+    return judge(ensemble, unaudited, pooled.runs, mixing, pooled.kept)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.special import entr
 
 from gsmc_cli.analysis.results import Diversity
-from gsmc_cli.arrays import Ints
+from gsmc_cli.arrays import Floats, Ints
 from gsmc_cli.exact.measures import column_totals
 
 Keys = NDArray[np.uint64]
@@ -61,9 +61,9 @@ def variation_of_information(one: Ints, other: Ints, population: Ints) -> float:
 
 
 def diversity(
-    plans: Sequence[Keys], districts: Sequence[Keys], drawn: Sequence[Ints], population: Ints
+    plans: Keys, weight: Floats, districts: Sequence[Keys], drawn: Sequence[Ints], population: Ints
 ) -> Diversity:
-    """From each run's distinct keys, and its plans drawn by weight in a random order."""
+    """From every plan's key and weight, and each run's districts and plans drawn by weight."""
     # Near places come first, so that even a few pairs use every plan.
     pairs = sorted(combinations(range(PLANS_A_RUN), 2), key=lambda pair: pair[1] - pair[0])
     pairs = pairs[: math.ceil(_PAIRS / len(drawn))]
@@ -77,10 +77,12 @@ def diversity(
 
     within, between = distances(0), distances(1) if len(drawn) > 1 else []
     low, high = np.quantile(within, [0.1, 0.9])
+    by_plan = np.bincount(np.unique(plans, return_inverse=True)[1], weight)
     return Diversity(
-        unique_plans=len(distinct(np.concatenate(plans))),
+        unique_plans=len(by_plan),
         unique_districts=len(distinct(np.concatenate(districts))),
         distance_within_runs=float(np.mean(within)),
         distance_between_runs=float(np.mean(between)) if between else np.nan,
         distance_range=(float(low), float(high)),
+        heaviest_plan_share=float(by_plan.max()),
     )

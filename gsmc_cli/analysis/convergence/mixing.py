@@ -9,9 +9,10 @@ import numpy as np
 
 from gsmc_cli.analysis.convergence.dependence import Dependence, Lineage, Precision
 from gsmc_cli.analysis.convergence.rhat import rhat
-from gsmc_cli.analysis.results import Rhat, Statistic
+from gsmc_cli.analysis.results import Rhat
 from gsmc_cli.analysis.runs.measured import MeasuredRun
 from gsmc_cli.analysis.runs.weighted import Runs
+from gsmc_cli.analysis.statistics.statistic import Statistic
 from gsmc_cli.arrays import Floats, Ints
 
 Result = TypeVar("Result")
@@ -28,9 +29,12 @@ class Series(NamedTuple):
 
 
 class Mixing:
-    """Sorts each plan's districts by each statistic, in place, and judges every series."""
+    """Sorts each plan's districts by each statistic, in place, and judges every series.
 
-    def __init__(self, measured: Sequence[MeasuredRun], threads: int) -> None:
+    The `fixed` districts, which come first in every plan, are dropped, and so take no rank.
+    """
+
+    def __init__(self, measured: Sequence[MeasuredRun], threads: int, fixed: int = 0) -> None:
         self._measured, self._threads = measured, threads
         self.runs = Runs([run.weight for run in measured])
         self.dependence = Dependence(self.runs, [run.lineage for run in measured])
@@ -39,8 +43,11 @@ class Mixing:
             if first.ndim == 1:
                 self.series.append(Series(statistic, None))
             else:
-                self.series += [Series(statistic, rank + 1) for rank in range(first.shape[1])]
+                self.series += [
+                    Series(statistic, rank + 1) for rank in range(first.shape[1] - fixed)
+                ]
                 for run in measured:
+                    run.values[statistic] = run.values[statistic][:, fixed:]
                     run.values[statistic].sort(axis=1)
 
         groups = [
@@ -51,6 +58,7 @@ class Mixing:
         self._groups = [rows for rows in groups if self.runs.weight[rows].any()]
         self._weights = [self.runs.weight[rows] for rows in self._groups]
         judged = self.each(self._judge)
+        self.judged = [series for series in self.series if series.statistic.is_judged]
         self.rhats = {series: found[0] for series, found in judged.items()}
         self.precisions = {series: found[1] for series, found in judged.items()}
 
@@ -65,12 +73,15 @@ class Mixing:
         rank = series.rank
         return np.concatenate([table if rank is None else table[:, rank - 1] for table in tables])
 
+    def rhat(self, values: Floats) -> float:
+        return float(rhat([values[rows] for rows in self._groups], self._weights))
+
     def _judge(self, series: Series, values: Floats) -> tuple[Rhat, Precision]:
         statistic, rank = series
         title = statistic.title
         if rank is not None:
             title += f", rank {rank} of {self._measured[0].values[statistic].shape[1]}"
-        value = float(rhat([values[rows] for rows in self._groups], self._weights))
+        value = self.rhat(values)
         missing = self._why_no_rhat() if math.isnan(value) else None
         precision = self.dependence.precision(values)
         return Rhat(statistic.name, rank, title, value, missing, precision.ess), precision

@@ -39,7 +39,7 @@ def judge(
     mixing: Mixing,
     kept: Kept | None = None,
 ) -> Verdict:
-    rhats, steps = mixing.rhats.values(), summarise_steps(runs)
+    rhats, steps = [mixing.rhats[series] for series in mixing.judged], summarise_steps(runs)
     known = sorted((r for r in rhats if r.missing is None), key=lambda r: -r.rhat)
     scarcest = sorted((r for r in rhats if not math.isnan(r.ess)), key=lambda r: r.ess)
     ess_min = scarcest[0].ess if scarcest else math.nan

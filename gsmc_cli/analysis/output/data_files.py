@@ -4,7 +4,7 @@ import json
 import math
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ import pyarrow.parquet as pq
 from gsmc_cli.analysis.demonstration import Demonstration, DescribedPlan
 from gsmc_cli.analysis.results import Diagnosis
 from gsmc_cli.analysis.runs.audited import AuditedRun
+from gsmc_cli.analysis.statistics.definitions import Values
 from gsmc_cli.ensemble.files import whole_file
 
 _RHAT_SCHEMA = pa.schema(
@@ -30,8 +31,16 @@ _RHAT_SCHEMA = pa.schema(
 _GROUP_ROWS = 2**19
 
 
-def write_statistics(folder: Path, measured: Sequence[AuditedRun]) -> None:
-    """One row a plan, and one row a district of a plan, with a column for each statistic."""
+def write_statistics(
+    folder: Path, measured: Sequence[AuditedRun], undefined: Sequence[Values] = ()
+) -> None:
+    """One row a plan, and one row a district of a plan, with a column for each statistic.
+
+    `undefined` holds each run's statistics that are NaN in some plan.
+    """
+    if undefined:
+        pairs = zip(measured, undefined, strict=True)
+        measured = [replace(run, values=run.values | more) for run, more in pairs]
     _write(folder / "plan_statistics.parquet", map(_plan_rows, measured))
     _write(folder / "district_statistics.parquet", chain(*map(_district_rows, measured)))
 
@@ -46,7 +55,7 @@ def write_summary(folder: Path, diagnosis: Diagnosis) -> None:
 
 
 def write_demonstration_files(folder: Path, found: Demonstration) -> None:
-    write_statistics(folder, [found.run])
+    write_statistics(folder, found.runs)
     _write_json(folder, found)
 
 
@@ -71,13 +80,21 @@ def summary(diagnosis: Diagnosis | Demonstration) -> dict[str, Any]:
         "audit": {"passed": audit.passed, **asdict(audit)},
         "target": diagnosis.target,
         "design": diagnosis.design,
+        "sampler_columns": diagnosis.sampler_columns,
         "notes": diagnosis.notes,
         "log_z": diagnosis.log_z,
         "log_z_error": diagnosis.log_z_error,
         "diversity": asdict(diagnosis.diversity),
         "steps": [asdict(step) for step in diagnosis.steps],
         "references": [
-            {"name": plan.name, "districts": len(plan.labels), "notes": plan.notes}
+            {
+                "name": plan.name,
+                "districts": len(plan.labels),
+                "notes": plan.notes,
+                "partisan_finding": plan.partisan_finding and asdict(plan.partisan_finding),
+                "places": dict(diagnosis.exhibits.profiles[plan.name].holders),
+                "residents": [vars(each) for each in plan.residents],
+            }
             for plan in diagnosis.references
         ],
         "parameters": [asdict(parameter) for parameter in diagnosis.parameters],
@@ -109,14 +126,15 @@ def _demonstration_summary(found: Demonstration) -> dict[str, Any]:
         "target": found.target,
         "notes": found.notes,
         "best": [
-            {"draw": draw, "j": plan.j, "statistics": measures(plan)}
-            for draw, plan in enumerate(found.best, 1)
+            {"run": plan.run, "draw": plan.draw, "j": plan.j, "statistics": measures(plan)}
+            for plan in found.best
         ],
         "references": [
             {
                 "name": p.name,
                 "districts": len(p.labels),
                 "notes": p.notes,
+                "partisan_finding": None,
                 "statistics": measures(p),
             }
             for p in found.references

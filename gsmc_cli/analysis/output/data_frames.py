@@ -10,7 +10,8 @@ import pandas as pd
 
 from gsmc_cli.analysis.demonstration import Demonstration
 from gsmc_cli.analysis.output.data_files import summary
-from gsmc_cli.analysis.results import Diagnosis, Estimate, Statistic
+from gsmc_cli.analysis.results import Diagnosis, Estimate
+from gsmc_cli.analysis.statistics.statistic import Statistic
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +86,12 @@ def demonstration_diagnostics(
         comparisons=pd.DataFrame(columns=["statistic", "rank", "reference"]),
         audit=pd.DataFrame(map(asdict, found.audit.checks)),
         runs=pd.DataFrame(
-            [{"run": 1, "plans": found.audit.plans, "cpu_seconds": found.cpu_seconds}]
+            {
+                "run": run.run,
+                "plans": len(run.weight),
+                "cpu_seconds": sum(step.cpu_seconds for step in run.steps),
+            }
+            for run in found.runs
         ),
         plan_statistics=pd.read_parquet(folder / "plan_statistics.parquet"),
         district_statistics=pd.read_parquet(folder / "district_statistics.parquet"),

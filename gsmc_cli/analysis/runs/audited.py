@@ -1,11 +1,13 @@
 """A run that is audited while it is measured, and sampled for its diversity and spanning trees."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from gsmc_cli.analysis.audit import rules as audit
 from gsmc_cli.analysis.audit.parents import parent_rules
+from gsmc_cli.analysis.comparison.residents import ResidentsOf, Tables
 from gsmc_cli.analysis.comparison.sensitivity import TreeSample, tree_sample_size
 from gsmc_cli.analysis.convergence import diversity
 from gsmc_cli.analysis.convergence.diversity import Fingerprints, Keys
@@ -29,13 +31,14 @@ class AuditedRun(MeasuredRun):
     # Of each term, by column.
     scores: dict[str, Floats]
     trees: TreeSample
-    # The distinct ones.
+    # Of each plan; then of the distinct districts.
     plan_keys: Keys
     district_keys: Keys
     # Drawn by weight, with replacement.
     drawn: list[Example]
     # By statistic: for each unit, the mean of the value of its district.
     unit_means: dict[str, Floats]
+    residents: Tables
 
 
 class _Picker:
@@ -63,16 +66,22 @@ class _Picker:
         return [self._kept[place] for place in range(self._count)]
 
 
-def audit_run(ensemble: Ensemble, statistics: Statistics, run: int, poll: Poll) -> AuditedRun:
+def audit_run(
+    ensemble: Ensemble,
+    statistics: Statistics,
+    run: int,
+    poll: Poll,
+    followed: Sequence[ResidentsOf] = (),
+) -> AuditedRun:
     """A run that cannot be read as plans of the target raises DamagedFileError."""
     target = statistics.target
     sampled = tree_sample_size(len(target.map), ensemble.count_plans(run))
     picker = _Picker(run, max(diversity.PLANS_A_RUN, sampled or 0))
-    fingerprints, unit_means = Fingerprints(len(target.map)), UnitMeans()
+    fingerprints, unit_means = Fingerprints(len(target.map)), UnitMeans(statistics.analysis)
     parents = parent_plans(ensemble, run) if target.has_sampled_parent else None
     checks: list[Check] = []
     seats: list[Ints] = []
-    scores, keys, log_trees = [], [], []
+    scores, keys, log_trees, residents = [], [], [], []
 
     def audit_and_score(plans: Plans) -> dict[str, Floats]:
         rescored = audit.rescore(target, plans.assignment, plans.seats)
@@ -93,6 +102,8 @@ def audit_run(ensemble: Ensemble, statistics: Statistics, run: int, poll: Poll) 
         weight = plans.weight * keep.meets(statistics.analysis.keep, values)
         picker.offer(plans, weight)
         unit_means.add(plans.assignment, values, weight)
+        tables = (each.measure(plans.assignment, plans.seats, values) for each in followed)
+        residents.append({key: table for each in tables for key, table in each.items()})
         seats.append(plans.seats.astype(np.uint16))
 
     measured = measure_run(ensemble, statistics, run, poll, inspect, audit_and_score)
@@ -109,10 +120,11 @@ def audit_run(ensemble: Ensemble, statistics: Statistics, run: int, poll: Poll) 
         seats=all_seats,
         scores=joined(scores),
         trees=trees,
-        plan_keys=diversity.distinct(diversity.plan_keys(district_keys, all_seats)),
+        plan_keys=diversity.plan_keys(district_keys, all_seats),
         district_keys=diversity.distinct(district_keys),
         drawn=drawn[: diversity.PLANS_A_RUN],
         unit_means=unit_means.means(),
+        residents=joined(residents),
     )
 
 

@@ -1,6 +1,6 @@
 """What can be settled only once every run has been measured."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
@@ -10,9 +10,11 @@ from gsmc_cli.analysis.comparison.references import MeasuredReference
 from gsmc_cli.analysis.results import Kept
 from gsmc_cli.analysis.runs import keep
 from gsmc_cli.analysis.runs.measured import MeasuredRun
+from gsmc_cli.analysis.statistics.definitions import Values
 from gsmc_cli.analysis.statistics.ranked_deviation import RankMeans
+from gsmc_cli.analysis.statistics.statistic import Statistic
 from gsmc_cli.spec.analysis_section import Analysis
-from gsmc_cli.text import listing
+from gsmc_cli.text import counted, listing
 
 Run = TypeVar("Run", bound=MeasuredRun)
 
@@ -24,6 +26,8 @@ class Pooled(Generic[Run]):
     references: list[MeasuredReference]
     kept: Kept | None
     notes: list[str]
+    # Of each run: the statistics that are left out, since some plan has no value for them.
+    undefined: list[Values]
 
 
 def pool_runs(
@@ -37,27 +41,43 @@ def pool_runs(
     means = RankMeans(analysis)
     for run in runs:
         means.add(run.values, run.weight)
+    runs = [replace(run, values=run.values | means.deviations(run.values)) for run in runs]
     undefined = [
         statistic
         for statistic in runs[0].values
         if any(np.isnan(run.values[statistic]).any() for run in runs)
     ]
-    if undefined:
-        notes.append(
+    notes += _undefined_notes(analysis, undefined, runs)
+    left_out = [{statistic: run.values.pop(statistic) for statistic in undefined} for run in runs]
+    spreads = [means.deviations(plan.own_values) if plan.most_people else {} for plan in references]
+    references = [
+        replace(plan, values=plan.values | {s: v for s, v in found.items() if not np.isnan(v)})
+        for plan, found in zip(references, spreads, strict=True)
+    ]
+    return Pooled(runs, references, kept, notes, left_out)
+
+
+def _undefined_notes(
+    analysis: Analysis, undefined: Sequence[Statistic], runs: Sequence[Run]
+) -> Iterator[str]:
+    for statistic in undefined:
+        if statistic.measure == "vote_share" and statistic.subject in analysis.elections:
+            plans = sum(int(np.isnan(run.values[statistic]).any(axis=1).sum()) for run in runs)
+            yield (
+                f"In the election {analysis.label(statistic.subject)}, there is a district without "
+                f"votes in {counted(plans, 'plan')} of the {sum(len(r.weight) for r in runs):,} in "
+                "the ensemble. It is won by nobody, and measures of shares leave it out."
+            )
+    if lopsided := [each.title for each in undefined if each.measure == "declination"]:
+        yield (
             "These are left out, since they are undefined for the sampled plans in which one party "
-            f"wins every district: {listing(statistic.title for statistic in undefined)}."
+            f"wins every district: {listing(lopsided)}."
         )
-
-    def settled(run: Run) -> Run:
-        defined = {s: values for s, values in run.values.items() if s not in undefined}
-        return replace(run, values=defined | means.deviations(run.values))
-
-    return Pooled(
-        [settled(run) for run in runs],
-        [replace(plan, values=plan.values | means.deviations(plan.values)) for plan in references],
-        kept,
-        notes,
-    )
+    if others := [each.title for each in undefined if each.measure != "declination"]:
+        yield (
+            "These are not compared, since they are undefined for a district without votes: "
+            f"{listing(others)}."
+        )
 
 
 def _keep(analysis: Analysis, runs: Sequence[Run]) -> tuple[list[Run], Kept, list[str]]:

@@ -1,14 +1,18 @@
 """The statistics of plans and of their districts, each defined beside its formula."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from gsmc_cli.analysis.results import Reference, Scale, Statistic, Topic
+from gsmc_cli.analysis.results import Reference
 from gsmc_cli.analysis.statistics import elections
 from gsmc_cli.analysis.statistics.district_matching import MOST_DISTRICTS_RATIO, Matcher
 from gsmc_cli.analysis.statistics.hulls import unit_hulls
+from gsmc_cli.analysis.statistics.localities import Localities, Tally
+from gsmc_cli.analysis.statistics.own import OwnStatistics
+from gsmc_cli.analysis.statistics.statistic import Scale, Statistic, Topic
 from gsmc_cli.arrays import Floats, Ints
 from gsmc_cli.errors import InputError
 from gsmc_cli.exact import measures
@@ -21,16 +25,26 @@ from gsmc_cli.spec.terms import SHARE_SLACK, PolsbyPopper, TotalSplits
 from gsmc_cli.target.analysis_columns import read_analysis_columns
 from gsmc_cli.target.model import Target
 from gsmc_cli.target.terms import check_term
+from gsmc_cli.text import counted, listing
 
 # A statistic of plans has shape (plans,), and one of districts (plans, districts).
 Values = dict[Statistic, Floats]
-_Found = Iterator[tuple[Statistic, Floats | Ints]]
+_Found = Iterator[tuple[Statistic, Floats | Ints | Tally]]
+# The other columns of the tables of statistics.
+_TAKEN = ("plan", "run", "draw", "weight", "kept", "district", "label", "seats", "population")
 
 
 def rounded(values: Floats | Ints) -> Floats:
     """To 12 decimals, so that the order in which districts are summed cannot break a tie."""
     # Adding zero turns −0.0 into 0.0.
     return np.asarray(values.astype(np.float64).round(12) + 0.0)
+
+
+def _settled(found: Iterable[tuple[Statistic, Floats | Ints | Tally]]) -> Values:
+    return {
+        statistic: rounded(each.by_district.sum(axis=1) if isinstance(each, Tally) else each)
+        for statistic, each in found
+    }
 
 
 def _always(name: str, title: str, topic: Topic, scale: Scale, definition: str) -> Statistic:
@@ -136,7 +150,11 @@ class Statistics:
     """The statistics that an `analysis` section asks for, and that the map has the data for."""
 
     def __init__(
-        self, target: Target, analysis: Analysis, references: Sequence[Reference] = ()
+        self,
+        target: Target,
+        analysis: Analysis,
+        references: Sequence[Reference] = (),
+        allow_code: bool = False,
     ) -> None:
         """Raises an InputError that names every column which is missing or unfit."""
         self.target, self.analysis = target, analysis
@@ -147,6 +165,11 @@ class Statistics:
         columns = read_analysis_columns(analysis, target.map, levels, findings, target.groups)
         findings.raise_errors()
         self._numbers, self._labels = columns.numbers, columns.labels
+        self.incumbents = columns.incumbents
+        self._homes = [(party, np.flatnonzero(n), n[n > 0]) for party, n in self.incumbents.items()]
+        self.localities = Localities(target, analysis, columns)
+        self._own = OwnStatistics(analysis, allow_code)
+        self.notes += self._own.notes
         self._has_perimeters = self._read_perimeters()
         self._hulls = unit_hulls(target.map)
         if self._hulls is None:
@@ -163,16 +186,21 @@ class Statistics:
             if isinstance(term, TotalSplits) and term.pieces and len(target.parts) == 1
         }
         if analysis.elections and self.multi_member:
+            rule = "seats are won by D'Hondt's rule"
+            if analysis.seat_rule == "winner_takes_all":
+                rule = "the party with a majority takes all of a district's seats"
             self.notes.append(
-                "Districts elect several members, so seats are won by D'Hondt's rule. Competitive "
+                f"Districts elect several members, and by `analysis.seat_rule` {rule}. Competitive "
                 "seats, the efficiency gap, mean-median, partisan bias, declination and "
-                "responsiveness are left out: they assume one winner in each district."
+                "responsiveness are left out: they assume one seat in each district."
             )
         if len(analysis.elections) > 1 and not analysis.has_average:
             self.notes.append(
                 f"An election is itself named {AVERAGE}, so the mean over the elections is left "
                 "out. Give it another name to have both."
             )
+        if analysis.statistics or analysis.places or analysis.areas:
+            self._check_names()
 
     def measure(self, assignment: Ints, seats: Ints, scores: Mapping[str, Floats]) -> Values:
         """Every statistic of a batch of plans, given the scores of the terms of J.
@@ -189,9 +217,17 @@ class Statistics:
             *self._groups(plans),
             *elections.measure(self.analysis, plans.totals, seats, self.multi_member),
             *self._cores(plans),
+            *self._incumbents(plans),
             *self._terms(scores),
         )
-        return {statistic: rounded(values) for statistic, values in found}
+        values = _settled(found)
+        own = tuple(self._own.measure(values, plans.totals, seats))
+        tallies = {s: each for s, each in (*found, *own) if isinstance(each, Tally)}
+        local = (
+            *self.localities.at_places(assignment, seats.shape[1], values),
+            *self.localities.in_areas(assignment, plans.population, tallies),
+        )
+        return values | _settled((*own, *local))
 
     def of_no_plans(self) -> Values:
         """Every statistic, with no values."""
@@ -205,8 +241,17 @@ class Statistics:
     def votes(self, assignment: Ints, seats: Ints) -> Values:
         """The statistics of the elections alone, which cost far less than all."""
         _, totals = self._sums(assignment, seats.shape[1])
-        found = elections.measure(self.analysis, totals, seats, self.multi_member)
-        return {statistic: rounded(values) for statistic, values in found}
+        return _settled(elections.measure(self.analysis, totals, seats, self.multi_member))
+
+    def _check_names(self) -> None:
+        names = Counter([*_TAKEN, *(statistic.name for statistic in self.of_no_plans())])
+        own = self.analysis.statistics
+        later = [name for name in own if name.startswith(("ranked_deviation_", "score_"))]
+        if twice := [*later, *(name for name, count in names.items() if count > 1)]:
+            raise InputError(
+                f"analysis: gsmc needs the name {listing(twice)} for a column of its own. Choose "
+                "another name under `statistics`, `places` or `areas`."
+            )
 
     def _sums(self, assignment: Ints, districts: int) -> tuple[Floats, dict[Columns, Floats]]:
         population, *totals = measures.column_totals(assignment, districts + 1, self._table)[
@@ -292,7 +337,7 @@ class Statistics:
         for size in sorted(sizes) if self.multi_member and len(sizes) > 1 else ():
             name, title = f"districts_of_size_{size}", f"{size}-seat districts"
             statistic = _always(name, title, "sizes", "count", f"The number of {title}.")
-            yield statistic, np.sum(plans.seats == size, axis=1)
+            yield statistic, Tally(plans.seats == size)
 
     def _totals(self, plans: _Batch) -> _Found:
         for column in self.analysis.totals:
@@ -312,7 +357,7 @@ class Statistics:
                     measure, title, level = "majority_districts", "Majority districts", "a half"
                 definition = f"Districts in which {count} / {total} is above {level}."
                 statistic = self._of(name, measure, title, "groups", "count", definition)
-                yield statistic, np.sum(shares > threshold + SHARE_SLACK, axis=1)
+                yield statistic, Tally(shares > threshold + SHARE_SLACK)
             definition = f"A district's {count} / {total}, or 0 where it has no {total}."
             statistic = self._of(name, "group_share", "Group share", "groups", "share", definition)
             yield statistic, shares
@@ -329,6 +374,24 @@ class Statistics:
             )
             _, shared = matcher.match(plans.assignment, plans.seats.shape[1])
             yield statistic, ratio(shared, plans.population)
+
+    def _incumbents(self, plans: _Batch) -> _Found:
+        size = plans.seats.shape[1] + 1
+        living = {
+            party: measures.district_totals(plans.assignment[:, rows], size, counts)[:, :-1]
+            for party, rows, counts in self._homes
+        }
+        if not living:
+            return
+        everyone = np.sum(list(living.values()), axis=0)
+        crowded, name, title = everyone > plans.seats, "paired_incumbents", "Paired incumbents"
+        total = counted(round(sum(each.sum() for each in self.incumbents.values())), "incumbent")
+        text = f"Of the {total}, those who live in a district with more incumbents than seats."
+        yield _always(name, title, "incumbents", "count", text), Tally(everyone * crowded)
+        for party in filter(None, living):
+            own = f"{text} Only those of the party {party} count."
+            statistic = self._of(party, name, title, "incumbents", "count", own)
+            yield statistic, Tally(living[party] * crowded)
 
     def _terms(self, scores: Mapping[str, Floats]) -> _Found:
         for part in self.target.parts:

@@ -1,56 +1,73 @@
 """The statistics of a two-party election. Votes and shares have shape (plans, districts).
 
 Shares and seats are the first party's. The measures of bias are positive where they favour the
-second party.
+second party. A district without votes has no share, and is won by nobody.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
+from scipy.special import ndtr
 
-from gsmc_cli.analysis.results import Scale, Statistic
-from gsmc_cli.arrays import Floats, Ints
+from gsmc_cli.analysis.statistics.localities import Tally
+from gsmc_cli.analysis.statistics.statistic import Scale, Statistic
+from gsmc_cli.arrays import Bools, Floats, Ints
 from gsmc_cli.exact.scores import ratio
 from gsmc_cli.spec.analysis_section import AVERAGE, Analysis
 from gsmc_cli.spec.base import Columns
 from gsmc_cli.spec.terms import SHARE_SLACK
 
-# A district is competitive, and responsiveness is measured, within this distance of an even vote.
-_CLOSE = 0.05
+# A district is competitive, responsiveness is measured, and the measures of symmetry are heeded,
+# within this distance of an even vote.
+CLOSE = 0.05
+# For expected seats: the standard deviation of a district's share about the one that is counted.
+SPREAD = 0.04
+# These describe an even vote, wherever the election's own lies.
+SYMMETRY = ("mean_median", "partisan_bias")
+_TALLIED = ("seats_won", "expected_seats", "competitive_seats")
 
 
 def measure(
     analysis: Analysis, totals: Mapping[Columns, Floats], seats: Ints, multi_member: bool
-) -> Iterator[tuple[Statistic, Floats | Ints]]:
+) -> Iterator[tuple[Statistic, Floats | Tally]]:
     """The statistics of each election, and then their means over the elections."""
+
+    def named(name: str, election: str, values: Floats) -> tuple[Statistic, Floats | Tally]:
+        statistic = define(analysis, name, election, multi_member)
+        return statistic, Tally(values) if name in _TALLIED else values
+
     sums: dict[str, Floats] = {}
     for election, (first, second) in analysis.elections.items():
-        found = _one_election(totals[first], totals[second], seats, multi_member)
+        shares = vote_shares(totals[first], totals[second])
+        found: dict[str, Floats] = {
+            "vote_share": shares,
+            "expected_seats": expected_seats(shares, seats, analysis),
+            "seats_won": seats_won(shares, seats, analysis),
+        }
+        if not multi_member:
+            found |= {
+                "win_chance": found["seats_won"],
+                "competitive_seats": np.where(
+                    np.abs(shares - 0.5) <= CLOSE + SHARE_SLACK, 1.0, 0.0
+                ),
+                "efficiency_gap": efficiency_gap(totals[first], totals[second]),
+            }
+            for each in (mean_median, partisan_bias, declination, responsiveness):
+                found[each.__name__] = _over_districts_with_votes(each, shares)
         for name, values in found.items():
-            sums[name] = sums.get(name, 0.0) + values.astype(np.float64)
+            sums[name] = sums.get(name, 0.0) + values
             # In one election, whether a district is won only repeats its vote share.
             if name != "win_chance":
-                yield define(analysis, name, election, multi_member), values
+                yield named(name, election, values)
     for name, values in sums.items() if analysis.has_average else ():
-        yield define(analysis, name, AVERAGE, multi_member), values / len(analysis.elections)
+        yield named(name, AVERAGE, values / len(analysis.elections))
 
 
-def _one_election(
-    first: Floats, second: Floats, seats: Ints, multi_member: bool
-) -> dict[str, Floats | Ints]:
-    shares = vote_shares(first, second)
-    found: dict[str, Floats | Ints] = {"vote_share": shares, "seats_won": seats_won(shares, seats)}
-    if multi_member:
-        return found
-    return found | {
-        "win_chance": np.maximum(_lead(shares, 0.5), 0),
-        "competitive_seats": competitive_seats(shares),
-        "efficiency_gap": efficiency_gap(first, second),
-        "mean_median": mean_median(shares),
-        "partisan_bias": partisan_bias(shares),
-        "declination": declination(shares),
-        "responsiveness": responsiveness(shares),
-    }
+def _over_districts_with_votes(measure: Callable[[Floats], Floats], shares: Floats) -> Floats:
+    found, voted = measure(shares), ~np.isnan(shares)
+    for plan in np.flatnonzero(~voted.all(axis=1) & voted.any(axis=1)):
+        found[plan] = measure(shares[[plan]][:, voted[plan]])[0]
+    return found
 
 
 def define(analysis: Analysis, name: str, election: str, multi_member: bool = False) -> Statistic:
@@ -62,22 +79,32 @@ def define(analysis: Analysis, name: str, election: str, multi_member: bool = Fa
         ours, theirs = f"the {first} side", f"the {second} side"
         share = f"{first} share of the two-party vote"
         votes_title, seats_title = f"{first} vote share", f"{first} seats"
+        expected_title = f"Expected {first} seats"
     else:
         ours, theirs = first, second
         share = f"{ours} / ({ours} + {theirs})"
         share = f"two-party share for {ours}" if averaged else share
         votes_title, seats_title = f"Vote share of {ours}", f"Seats won by {ours}"
-    rule = "by D'Hondt's rule" if multi_member else "with a majority"
+        expected_title = f"Expected seats for {ours}"
+    shared = multi_member and analysis.seat_rule == "dhondt"
+    rule = "by D'Hondt's rule" if shared else "with a majority"
     wording: dict[str, tuple[str, Scale, str]] = {
         "vote_share": (
             votes_title,
             "share",
-            f"A district's {share}, or a half where it has no votes.",
+            f"A district's {share}, which is undefined where it has no votes.",
         ),
         "win_chance": (
-            f"Chance of a win for {ours}",
+            f"Elections won by {ours}",
             "share",
             f"1 if {ours} wins the district with a majority, and otherwise 0.",
+        ),
+        "expected_seats": (
+            expected_title,
+            "number",
+            f"The sum over seats of the chance that {ours} wins each {rule}, if a district's share "
+            f"varies about the one counted along a normal curve with a standard deviation of "
+            f"{100 * SPREAD:g} points. More favours {ours}, fewer {theirs}.",
         ),
         "seats_won": (
             seats_title,
@@ -127,7 +154,7 @@ def define(analysis: Analysis, name: str, election: str, multi_member: bool = Fa
         ),
     }
     title, scale, text = wording[name]
-    favours = (first, second) if name == "seats_won" else None
+    favours = (first, second) if name in ("seats_won", "expected_seats") else None
     if name in ("efficiency_gap", "mean_median", "partisan_bias", "declination"):
         text += f" Positive favours {theirs}, negative {ours}."
         favours = (second, first)
@@ -150,21 +177,27 @@ def define(analysis: Analysis, name: str, election: str, multi_member: bool = Fa
 
 
 def vote_shares(first: Floats, second: Floats) -> Floats:
-    """A district without votes is a tie."""
-    return np.where(first + second > 0, ratio(first, first + second), 0.5)
+    return np.where(first + second > 0, ratio(first, first + second), np.nan)
 
 
-def seats_won(shares: Floats, seats: Ints) -> Floats:
-    """One seat for each 1 / (seats + 1) of the vote that is exceeded.
-
-    That is D'Hondt's rule for two parties, and a majority for one seat. A tied seat is not won.
-    """
-    quotas = np.ceil((shares - SHARE_SLACK) * (seats + 1)) - 1
-    return np.asarray(np.clip(quotas, 0, seats).sum(axis=1))
+def seats_won(shares: Floats, seats: Ints, analysis: Analysis) -> Floats:
+    """In each district. A tied seat is not won."""
+    return _seats(lambda needed: shares - needed > SHARE_SLACK, seats, analysis)
 
 
-def competitive_seats(shares: Floats) -> Ints:
-    return np.asarray(np.sum(np.abs(shares - 0.5) <= _CLOSE + SHARE_SLACK, axis=1))
+def expected_seats(shares: Floats, seats: Ints, analysis: Analysis) -> Floats:
+    """In each district: Σ over its seats of Φ((share − the share that wins the seat) / SPREAD)."""
+    return _seats(lambda needed: np.nan_to_num(ndtr((shares - needed) / SPREAD)), seats, analysis)
+
+
+def _seats(
+    wins: Callable[[Floats | float], Floats | Bools], seats: Ints, analysis: Analysis
+) -> Floats:
+    """By D'Hondt's rule for two parties, the k-th seat needs k / (seats + 1) of the vote."""
+    most = int(seats.max(initial=1))
+    if most == 1 or analysis.seat_rule == "winner_takes_all":
+        return np.asarray(1.0 * seats * wins(0.5))
+    return np.asarray(sum(1.0 * (k <= seats) * wins(k / (seats + 1)) for k in range(1, most + 1)))
 
 
 def efficiency_gap(first: Floats, second: Floats) -> Floats:
@@ -201,8 +234,8 @@ def declination(shares: Floats) -> Floats:
 def responsiveness(shares: Floats) -> Floats:
     """The swing turns the districts near the mean. A seat tied at either end counts half."""
     mean = shares.mean(axis=1, keepdims=True)
-    turned = (_lead(shares, mean - _CLOSE) - _lead(shares, mean + _CLOSE)) / 2
-    return np.asarray(turned.mean(axis=1) / (2 * _CLOSE))
+    turned = (_lead(shares, mean - CLOSE) - _lead(shares, mean + CLOSE)) / 2
+    return np.asarray(turned.mean(axis=1) / (2 * CLOSE))
 
 
 def _lead(shares: Floats, level: Floats | float) -> Floats:

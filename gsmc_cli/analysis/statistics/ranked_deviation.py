@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from gsmc_cli.analysis.results import Statistic
 from gsmc_cli.analysis.statistics import elections
 from gsmc_cli.analysis.statistics.definitions import Values, rounded
+from gsmc_cli.analysis.statistics.statistic import Statistic
 from gsmc_cli.arrays import Floats
 from gsmc_cli.spec.analysis_section import AVERAGE, Analysis
 
@@ -20,7 +20,7 @@ class RankMeans:
     def add(self, values: Values, weight: Floats) -> None:
         for statistic, shares in values.items():
             if statistic.measure == "vote_share" and statistic.subject in self._analysis.elections:
-                ranked = weight @ np.sort(shares, axis=1)
+                ranked = weight[weight > 0] @ np.sort(shares[weight > 0], axis=1)
                 self._sums[statistic] = self._sums.get(statistic, 0.0) + ranked
         self._weight += float(weight.sum())
 

@@ -4,29 +4,31 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from gsmc_cli.analysis.results import Statistic
+from gsmc_cli.analysis.statistics.statistic import Statistic
 from gsmc_cli.arrays import Floats, Ints
 from gsmc_cli.exact.measures import district_indices, plain
 from gsmc_cli.kernel_cache import compiled
+from gsmc_cli.spec.analysis_section import Analysis
 
 
-def lead_election(statistics: Iterable[Statistic]) -> str | None:
-    """The average of the elections where there is one, and otherwise the first."""
-    elections = [each.subject for each in statistics if each.measure == "vote_share"]
-    return "average" if "average" in elections else next(iter(elections), None)
+def mapped_shares(statistics: Iterable[Statistic], analysis: Analysis) -> list[Statistic]:
+    """Those that are followed unit by unit: the lead election's vote share, and each group's."""
+    lead = ("vote_share", analysis.lead_election)
+    found = [s for s in statistics if s.measure == "group_share" or (s.measure, s.subject) == lead]
+    return sorted(found, key=lambda statistic: statistic.topic)
 
 
 class UnitMeans:
     """Gathers the means of one run as its plans stream by."""
 
-    def __init__(self) -> None:
+    def __init__(self, analysis: Analysis) -> None:
+        self._analysis = analysis
         self._sums: dict[str, Floats] = {}
         self._weight = 0.0
 
     def add(self, assignment: Ints, values: Mapping[Statistic, Floats], weight: Floats) -> None:
         """`values` are those of a batch of plans, with districts in the order of `assignment`."""
-        lead = ("vote_share", lead_election(values))
-        mapped = [s for s in values if s.measure == "group_share" or (s.measure, s.subject) == lead]
+        mapped = mapped_shares(values, self._analysis)
         if not mapped:
             return
         plans = district_indices(assignment, values[mapped[0]].shape[1])

@@ -16,6 +16,7 @@ from gsmc_cli.maps.keys import Units, keyed_rows
 from gsmc_cli.maps.model import Map
 from gsmc_cli.maps.plans.blocks import block_overlaps, refuse_blocks
 from gsmc_cli.maps.plans.rounding import whole_units
+from gsmc_cli.maps.plans.seats import seats_column, seats_note
 from gsmc_cli.maps.plans.tables import assignments, district_column
 from gsmc_cli.spec.base import PlanFile
 from gsmc_cli.spec.models import Spec
@@ -39,6 +40,7 @@ def read_plan(plan: PlanFile, map: Map, spec: Spec, units: Units | None = None) 
     options = spec.map.read_options(plan)
     source = read_source(plan.file, options, id_columns=1, is_id=units.could_be_key, numbers=())
     table, notes = source.units, list(source.warnings)
+    seats = seats_column(plan, table, spec)
     if plan.crosswalk:
         column, overlaps = block_overlaps(plan, table, map, units.ids, spec, notes)
         labels = whole_units(plan.file, overlaps, map, spec, notes)
@@ -48,7 +50,8 @@ def read_plan(plan: PlanFile, map: Map, spec: Spec, units: Units | None = None) 
         column, overlaps = shape_overlaps(plan, source, map, spec, notes)
         labels = whole_units(plan.file, overlaps, map, spec, notes)
     else:
-        column, labels = _by_id(plan, table, units, spec, notes)
+        column, labels = _by_id(plan, table.drop(columns=seats), units, spec, notes)
+    notes += (seats_note(plan, table[column], table[name]) for name in seats)
     if not any(labels):
         raise InputError(f"`{column}` in {plan.file} gives no unit a district.")
     return ReadPlan(labels, column, _without_folders(notes, plan))
