@@ -79,8 +79,10 @@ def _strips(
     figure = style.sheet(style.WIDE, height + BELOW + 12)
     axes = style.panel(figure, _NAMES, BELOW, style.WIDE - _NAMES - 20, height)
     failing = worse * (x - limit) > 0
-    axes.plot(x[~failing], y[~failing], "s", color=style.DARK, markersize=2, mew=0, alpha=0.7)
-    axes.plot(x[failing], y[failing], "x", color=style.ALERT, markersize=3.2, mew=0.8)
+    # Thousands of marks are drawn as the dashes of one line, which makes a far smaller file.
+    for shown, colour, reach in ((~failing, style.DARK, 0.06), (failing, style.ALERT, 0.14)):
+        ends = y[shown, np.newaxis] + (-reach, reach, np.nan)
+        axes.plot(np.repeat(x[shown], 3), ends.ravel(), color=colour, linewidth=1.5, alpha=0.8)
     axes.axvline(limit, color=style.INK, linewidth=0.8, linestyle="dashed")
     axes.annotate("limit", (limit, -0.6), (0, 3), textcoords="offset points", ha="center")
     axes.set_xticks(list(across), list(across.values()))

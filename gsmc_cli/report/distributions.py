@@ -124,6 +124,7 @@ def ranked_boxes(
     marks: Mapping[str, Mark],
     districts: Mapping[str, Sequence[str]],
     ranks: range | None = None,
+    named: bool = True,
 ) -> Figure:
     """A box for each rank. `districts` are each reference plan's labels, from its lowest rank."""
     ranks = ranks or range(len(measure.ranks))
@@ -145,7 +146,7 @@ def ranked_boxes(
     longest = max((style.text_width(n, _NAME_SIZE) for e in names.values() for n in e), default=0)
     # Labels too long to lie side by side stand upright.
     turn, depth = (90, max(longest + 2, 10)) if longest + 1.5 > pitch else (0, 10)
-    below = 22 + depth * len(names)
+    below = 20 + depth * len(names) * named
     figure = style.sheet(width, rows * (height + below) + 12, key)
     figure.supxlabel(
         style.fitted(f"{measure.statistic.title}, lowest first", width), size=8, y=0.004
@@ -158,20 +159,22 @@ def ranked_boxes(
         axes = style.panel(figure, BESIDE + 6, bottom, width - BESIDE - 10, height)
         x, estimates = np.array(row) + 1.0, [measure.ranks[rank] for rank in row]
         _draw_boxes(axes, x, estimates, 0.7 * pitch)
-        _write_row(axes, 10, "Rank", style.GREY)
+        numbered = [rank + 1 for rank in row if length <= 20 or rank % 5 == 4]
+        _write_row(axes, 8, "Rank", style.GREY, {rank: str(rank) for rank in numbered})
         for place, (name, labels) in enumerate(names.items()):
             mark, aside = marks[name], 0.33 * ((2 * place + 1) / len(names) - 1)
             values = [found.value for each in estimates if (found := each.comparison(name))]
             axes.plot(x + aside, values, linestyle="", **mark.dot)
-            named = {rank + 1: labels[rank] for rank in row}
-            _write_row(axes, 16 + depth * (place + 0.5), "District", mark.colour, named, turn)
+            if named:
+                own = {rank + 1: labels[rank] for rank in row}
+                _write_row(axes, 13 + depth * (place + 0.5), "District", mark.colour, own, turn)
         low, high = axes.get_ylim()
         if measure.statistic.topic in ("elections", "groups") and low < 0.5 < high:
             axes.axhline(0.5, color=style.INK, linewidth=0.6, linestyle="dashed")
         axes.set_xlim(row[0] + 0.4, row[0] + length + 0.6)
         axes.grid(axis="y")
-        style.scale_axis(axes.xaxis, "count", 20 if len(row) <= 20 else 12)
-        style.scale_axis(axes.yaxis, measure.statistic.scale, 5)
+        axes.xaxis.set_visible(False)
+        style.scale_axis(axes.yaxis, measure.statistic.scale, 5 if rows == 1 else 4)
         style.name_axes(axes, "")
     return figure
 
@@ -197,7 +200,7 @@ def _write_row(
     drop: float,
     heading: str,
     colour: str,
-    labels: Mapping[int, str] | None = None,
+    labels: Mapping[int, str],
     turn: int = 0,
 ) -> None:
     """A line of words so many points below a plot, with a heading to its left."""
@@ -205,7 +208,7 @@ def _write_row(
     look: dict[str, Any] = {"color": colour, "va": "center_baseline", "rotation_mode": "anchor"}
     axes.text(-0.015, 0, heading, size=7, ha="right", transform=axes.transAxes + down, **look)
     places = axes.get_xaxis_transform() + down
-    for x, label in (labels or {}).items():
+    for x, label in labels.items():
         axes.text(
             x, 0, label, size=_NAME_SIZE, ha="center", rotation=turn, transform=places, **look
         )

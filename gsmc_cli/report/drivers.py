@@ -17,7 +17,7 @@ from gsmc_cli.report.wording import UNKNOWN, fixed, percent
 from gsmc_cli.text import listing
 
 # The districts that the table shows unfolded, and that a finding names.
-SHOWN, _NAMED = 20, 3
+SHOWN, _NAMED = 15, 3
 
 
 def _of(reference: Reference, statistic: str) -> list[Residents]:

@@ -154,8 +154,11 @@ def _draw_ranks(
         if (labels := wording.districts_by_rank(diagnosis, measure, reference))
     }
     many = len(measure.ranks) > distributions.RANKS_A_ROW
+    # Hundreds of names take long to set, so only the figures that the page shows have them.
+    shown = statistic.measure in ("group_share", "polsby_popper")
+    shown |= statistic.name == f"vote_share_{diagnosis.exhibits.lead_election}"
     gallery.save(
-        distributions.ranked_boxes(measure, marks, districts),
+        distributions.ranked_boxes(measure, marks, districts, named=shown or not many),
         ("districts", statistic.name),
         f"{statistic.title}, district by district",
         statistic.definition + " Each row has its own scale." * many,

@@ -12,7 +12,7 @@ _NOT_READ = re.compile(r"<(head|nav|svg|pre)\b.*?</\1>|<[^>]*>", re.DOTALL)
 TERMS = {
     "Ensemble": ("ensemble", "The set of computer-drawn plans with which a plan is compared."),
     "Independent plans": (
-        "independent (one|plan)",
+        "independent (one|plan)s?",
         "Computer-drawn plans are often variations on each other. This is how many unrelated ones "
         "would tell as much.",
     ),

@@ -71,10 +71,8 @@ def _conclusion(found: Sequence[Answer], members: int) -> tuple[str, str]:
     if len({each.gist for each in settled}) > 1:
         return f"The finding depends on the rules{doubt}.", "unusual"
     if len(settled) < max(members, 2):
-        return (
-            f"Only {len(settled)} of the ensembles can tell, so the rules may matter.",
-            "open",
-        )
+        able = f"Only {len(settled)} of the ensembles can tell"
+        return f"{able}, so the finding may depend on the rules.", "open"
     return f"The finding is the same under every set of rules here{doubt}.", "usual"
 
 
@@ -120,8 +118,8 @@ def cautions(members: Sequence[Member]) -> Iterator[str]:
     }
     if keys := [key for key, values in sections.items() if any(v != values[0] for v in values)]:
         yield (
-            f"The ensembles differ in {', '.join(f'`{key}`' for key in keys)}, so their findings may "
-            "differ for that reason and not for their rules. `--spec` gives them all one analysis."
+            f"The ensembles differ in {', '.join(f'`{key}`' for key in keys)}, so their findings "
+            "may differ for that reason, and not for their rules. `--spec` gives them one analysis."
         )
 
 

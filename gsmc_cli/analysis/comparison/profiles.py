@@ -104,6 +104,8 @@ def _whereabouts(
     within = pieces.groupby("district")["people"]
     needed = pieces[2 * (within.cumsum() - pieces["people"]) < within.transform("sum")]
     found = needed.groupby("district")["code"].agg(list)
+    # A bare code would not be known for a county's.
+    names = [f"{column} {name}" if name.isdigit() else name for name in names]
     return tuple(
         listing((names[code] for code in found.get(district, ())), 3)
         for district in range(1, len(reference.labels) + 1)
