@@ -68,8 +68,8 @@ TERMS = {
     ),
     "Total splits": (
         "total splits|multisplits",
-        "A county in three districts counts twice, and so on; “by pieces”, each separate piece "
-        "counts. Multisplits are the counties in three districts or more.",
+        "An area in three districts counts twice, and so on; “by pieces”, each separate piece "
+        "counts. Multisplits are the areas in three districts or more.",
     ),
     "Core retention": (
         "core retention",

@@ -41,7 +41,7 @@ def reference_plan(name: str, spec: Spec, target: Target) -> tuple[ExistingPlan,
 
 def _stated_seats(name: str, plan: ExistingPlan, spec: Spec, target: Target) -> Ints | None:
     given, units = spec.analysis.reference_plans[name], target.map.units
-    stated = None if isinstance(given, str) else given.seats
+    stated = getattr(given, "seats", None)
     if isinstance(given, ReferenceColumn) and isinstance(stated, str):
         districts = district_labels(units[find_column(units, given.column)])
         stated = seats_by_label(districts, units[find_column(units, stated)])

@@ -14,6 +14,7 @@ from gsmc_cli.analysis.diagnose import diagnose
 from gsmc_cli.analysis.results import Reference
 from gsmc_cli.analysis.statistics import elections
 from gsmc_cli.analysis.statistics.definitions import Statistics
+from gsmc_cli.analysis.statistics.localities import Tally
 from gsmc_cli.errors import InputError
 from gsmc_cli.findings import Findings
 from gsmc_cli.maps.grids import grid_map
@@ -31,7 +32,8 @@ def election(first, second):
     analysis = Analysis(elections={"e": ("D", "R")})
     totals = dict(zip("DR", votes, strict=True))
     found = elections.measure(analysis, totals, np.ones((1, len(first)), int), False)
-    return {s.name.removesuffix("_e"): (values[0], s) for s, values in found}
+    summed = {s: v.by_district.sum(axis=1) if isinstance(v, Tally) else v for s, v in found}
+    return {s.name.removesuffix("_e"): (values[0], s) for s, values in summed.items()}
 
 
 def test_a_known_election_favours_the_second_party():
@@ -193,7 +195,7 @@ def test_seats_follow_dhondt_with_ties_lost(seats):
             for d in range(1, seats + 1)
         ]
         won = sum(not party for _, party in sorted(quotients, reverse=True)[:seats])
-        assert elections.seats_won(np.array([[first / 60]]), np.array([[seats]])) == won
+        assert elections.seats_won(np.array([[first / 60]]), np.array([[seats]]), Analysis()) == won
 
 
 def slow_statistics(map, assignment):

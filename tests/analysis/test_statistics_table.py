@@ -48,7 +48,9 @@ def test_the_table_holds_every_statistic_that_diagnose_finds(make, keep):
     key = ["run", "draw", "vote_share_vote"]
     expected = found.district_statistics.merge(found.plan_statistics).sort_values(key)
     for name in set(expected) - {"district", "weight"}:
-        assert sampled.sort_values(key)[name].tolist() == pytest.approx(expected[name].tolist())
+        assert sampled.sort_values(key)[name].tolist() == pytest.approx(
+            expected[name].tolist(), nan_ok=True
+        )
     if keep:
         assert sampled["kept"].tolist() == (sampled["cut_edges"] <= 7).tolist()
 

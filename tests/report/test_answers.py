@@ -6,8 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from gsmc_cli.analysis.comparison.partisan import Partisanship
 from gsmc_cli.report import district_tables, wording
 from gsmc_cli.report.answers import NOT_ESTABLISHED, answers
+from gsmc_cli.spec.report_section import Report
 from tests.report.ensembles import diagnosed
 
 ANALYSIS = {
@@ -19,11 +21,15 @@ ANALYSIS = {
     "labels": {"mayor": "Mayor, 2020", "county": "Counties", "renters": "Renters"},
 }
 QUESTIONS = ("rules", "partisan", "group", "compact", "split")
+SEATS, SKEW = "expected_seats_average", "mean_median_average"
+NEITHER, GREEN = "Not an outlier for either party.", "Unusually good for the Green side."
+OPPOSITE = "Unusual, but the measures point in opposite directions."
 # A plan's shares of the sample at most and at least as high, and the interval of the smaller.
 PLACES = {
     "typical": (0.6, 0.6, (0.5, 0.7)),
     "shared by many": (1.0, 0.41, (0.35, 0.47)),
     "near the top": (0.97, 0.04, (0.02, 0.07)),
+    "near the bottom": (0.04, 0.97, (0.02, 0.07)),
     "barely high": (0.99, 0.02, (0.01, 0.04)),
     "high": (0.999, 0.002, (0.001, 0.006)),
     "low": (0.002, 0.999, (0.001, 0.006)),
@@ -38,13 +44,14 @@ def diagnosis(tmp_path_factory):
     return replace(found, verdict=replace(found.verdict, converged=True))
 
 
-def placed(diagnosis, **places):
+def placed(diagnosis, headline=(), vote=0.5, **places):
     """The diagnosis with the plan put at a place on some measures, and typical on the others."""
 
     def move(measure):
         at_most, at_least, (low, high) = PLACES[places.get(measure.statistic.name, "typical")]
         comparison = replace(
             measure.estimate.comparisons[0],
+            value=measure.estimate.median + np.sign(at_most - at_least) * 0.01,
             at_most=at_most,
             at_least=at_least,
             at_most_interval=(low, high),
@@ -55,7 +62,15 @@ def placed(diagnosis, **places):
         estimate = replace(measure.estimate, comparisons=(comparison,), maximum=np.inf)
         return replace(measure, estimate=estimate)
 
-    return replace(diagnosis, plan_statistics=tuple(map(move, diagnosis.plan_statistics)))
+    measures = tuple(map(move, diagnosis.plan_statistics))
+    votes, report = (
+        dict.fromkeys(diagnosis.exhibits.overall_shares, vote),
+        Report(headline=headline),
+    )
+    exhibits = replace(diagnosis.exhibits, overall_shares=votes, report=report)
+    finding = Partisanship("enacted", measures, votes).finding(exhibits.analysis, report, True)
+    plan = replace(diagnosis.references[0], partisan_finding=finding)
+    return replace(diagnosis, plan_statistics=measures, exhibits=exhibits, references=(plan,))
 
 
 def asked(diagnosis):
@@ -68,31 +83,25 @@ def asked(diagnosis):
     ("places", "question", "answer"),
     [
         ({}, "partisan", "Not an outlier for either party."),
-        ({"seats_won_average": "shared by many"}, "partisan", "Not an outlier for either party."),
-        (
-            {"seats_won_average": "near the top"},
-            "partisan",
-            "Not an outlier for either party, but the ensemble is too small to be sure.",
-        ),
+        ({SEATS: "shared by many"}, "partisan", NEITHER),
+        ({SEATS: "near the top"}, "partisan", f"{NEITHER[:-1]}, but the ensemble is too small .*"),
         # More seats are good for the first party, and so is a lower efficiency gap.
-        (
-            {"seats_won_average": "high", "efficiency_gap_average": "low"},
-            "partisan",
-            r"Unusually good for the Green side, on 2 of \d measures.",
-        ),
-        (
-            {"mean_median_average": "barely high"},
-            "partisan",
-            r"Unusually good for the Gold side, on 1 of \d measures, but the ensemble is too .*",
-        ),
-        (
-            {"seats_won_average": "high", "efficiency_gap_average": "high"},
-            "partisan",
-            "Unusual, but the measures point in opposite directions.",
-        ),
-        ({"seats_won_mayor": "low"}, "partisan", "Not on average, .* in 1 of 2 elections."),
-        ({"ranked_deviation_average": "high"}, "partisan", "Not for either party, but its .*"),
-        ({"ranked_deviation_average": "low"}, "partisan", "Not an outlier for either party."),
+        ({SEATS: "high", "efficiency_gap_average": "low"}, "partisan", GREEN),
+        ({SEATS: "barely high"}, "partisan", f"{GREEN[:-1]}, but the ensemble is too small .*"),
+        ({SEATS: "high", SKEW: "high"}, "partisan", f"{GREEN} But 1 other measure disagrees."),
+        ({SEATS: "high", SKEW: "high", "vote": 0.44}, "partisan", GREEN),
+        ({SKEW: "high"}, "partisan", f"{NEITHER} But 1 other measure disagrees."),
+        ({"expected_seats_mayor": "low"}, "partisan", f"{NEITHER} But 1 election disagrees."),
+        ({SEATS: "high", "expected_seats_mayor": "high"}, "partisan", GREEN),
+        ({"ranked_deviation_average": "high"}, "partisan", NEITHER),
+        # A headline can be chosen, but cannot name the party that gets fewer seats.
+        ({SKEW: "low", "headline": [SKEW]}, "partisan", GREEN),
+        ({SKEW: "low", "headline": [SKEW], "vote": 0.6}, "partisan", NEITHER),
+        ({SKEW: "low", SEATS: "near the bottom", "headline": [SKEW]}, "partisan", OPPOSITE),
+        ({SEATS: "high", "seats_won_average": "near the bottom"}, "partisan", OPPOSITE),
+        ({SEATS: "high", SKEW: "high", "headline": [SEATS, SKEW]}, "partisan", OPPOSITE),
+        # Two measures need half the p-value.
+        ({SEATS: "barely high", "headline": [SEATS, SKEW]}, "partisan", f"{NEITHER[:-1]}, but .*"),
         ({"majority_districts_renters": "low"}, "group", "Unusually few majority districts.*"),
         ({"cut_edges": "high", "edges_kept": "low"}, "compact", "Less compact than usual.*"),
         ({"cut_edges": "low", "edges_kept": "high"}, "compact", "More compact than usual.*"),
@@ -155,7 +164,7 @@ def test_the_table_flags_the_districts_that_are_unusual_for_their_rank(diagnosis
 
 def test_a_quantile_is_rounded_to_the_sample_but_never_past_the_plan(diagnosis):
     (gap,) = (r for r in wording.plan_rows(diagnosis) if r.statistic.name == "efficiency_gap_mayor")
-    spread = {"q025": 0.0288, "median": 0.0812, "q975": 0.1471, "sd": 0.03, "maximum": 0.2}
+    spread = {"middle_interval": (0.0288, 0.1471), "median": 0.0812, "sd": 0.03, "maximum": 0.2}
     row = replace(gap, estimate=replace(gap.estimate, mean_interval=(0.065, 0.095), **spread))
     assert (row.median, row.middle) == ("8%", "3% to 15%")
     assert row.middle_beside(0.029) == "2.9% to 15%"

@@ -1,20 +1,21 @@
-import io
 from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
 import pytest
 import shapely
-from gsmc_cli.report.drawing import Drawing, Lines, Raster, Shapes, Words, corners
-from PIL import Image
+from matplotlib.colors import to_hex
 
 from gsmc_cli.maps.model import Map
-from gsmc_cli.report import distributions, frame, plan_maps, seats, style, wording
+from gsmc_cli.report import distributions, plan_maps, seats, style, wording
 from gsmc_cli.report.atlas import DENSITY, Atlas
+from gsmc_cli.report.gallery import Gallery
 from gsmc_cli.report.plan_maps import Canvas, PlanMap
+from gsmc_cli.spec.report_section import Report
 from tests.report.ensembles import diagnosed
 
-MARKS = style.reference_marks({"enacted": "enacted"})
+MARKS = style.reference_marks({"enacted": "enacted"}, Report())
+SHADES = plan_maps.party_shades(None, None)
 COLOUR = MARKS["enacted"].colour
 
 
@@ -30,57 +31,60 @@ def many(tmp_path_factory):
     return diagnosis, shares, (votes["dem"] / votes.sum(axis=1)).sort_values(), votes.sum()
 
 
-def items(drawing, kind, colour=None):
-    return [i for i in drawing.items if isinstance(i, kind) and colour in (None, i.colour)]
+def words(figure, colour=None):
+    texts = (text for axes in figure.axes for text in axes.texts)
+    return [t for t in texts if colour in (None, t.get_color()) and t.get_text() != "District"]
 
 
-def read_axis(labels, coordinate):
-    """From a place in the drawing to a value, by the tick labels alone, as a reader would."""
-    values = [float(each.text.rstrip("%").replace(",", "").replace("−", "-")) for each in labels]
-    return np.poly1d(np.polyfit([getattr(each, coordinate) for each in labels], values, 1))
+def marked(figure):
+    """The points of each line that is in the plan's colour."""
+    lines = (line for axes in figure.axes for line in axes.lines)
+    return [line.get_xydata() for line in lines if line.get_color() == COLOUR]
 
 
 def test_ranked_boxes_show_and_name_the_plans_district_at_each_rank(many):
     diagnosis, shares, by_district, _ = many
     labels = wording.districts_by_rank(diagnosis, shares, diagnosis.references[0])
     whole = distributions.ranked_boxes(shares, MARKS, {"enacted": labels})
-    named = [each.text for each in items(whole, Words, COLOUR) if each.text != "District"]
+    named = [each.get_text() for each in words(whole, COLOUR)]
     assert named == [str(district) for district in by_district.index]
 
     ranks = distributions.closest_ranks(shares)
     closest = distributions.ranked_boxes(shares, MARKS, {"enacted": labels}, ranks)
-    ticks = [each for each in items(closest, Words) if each.text[0].isdigit() and "%" in each.text]
-    (dots,) = (s.points.mean(axis=1) for s in items(closest, Shapes, COLOUR) if len(s.points) > 1)
-    assert read_axis(ticks, "y")(dots[:, 1]) == pytest.approx(100 * by_district.to_numpy()[ranks])
-    names = [each for each in items(closest, Words, COLOUR) if each.text != "District"]
-    assert [each.x for each in names] == pytest.approx(dots[:, 0])
-    assert [each.text for each in names] == named[ranks[0] : ranks[-1] + 1]
+    (dots,), names = marked(closest), words(closest, COLOUR)
+    assert dots[:, 1] == pytest.approx(by_district.to_numpy()[ranks])
+    assert [each.get_position()[0] for each in names] == pytest.approx(dots[:, 0])
+    assert [each.get_text() for each in names] == named[ranks[0] : ranks[-1] + 1]
     assert shares.ranks[ranks[0]].median < 0.5 < shares.ranks[ranks[-1]].median
 
 
-def test_a_histogram_marks_its_reference_where_the_axis_says(many):
-    (measure,) = (m for m in many[0].plan_statistics if m.statistic.name == "cut_edges")
-    drawing = distributions.histogram(measure, MARKS)
-    across = read_axis([each for each in items(drawing, Words) if each.text.isdigit()], "x")
-    (bars,) = (s.points for s in items(drawing, Shapes, style.MID) if len(s.points) > 1)
-    line = items(drawing, Lines, COLOUR)[-1].points
-    assert across(line[0, :, 0]) == pytest.approx(measure.estimate.comparisons[0].value)
-    assert across(bars[..., 0].min()) == pytest.approx(measure.estimate.minimum, abs=0.5)
-    assert across(bars[..., 0].max()) == pytest.approx(measure.estimate.maximum, abs=0.5)
+def test_a_histogram_shows_its_own_statistic_and_nothing_of_the_last(many):
+    histograms = distributions.Histograms(MARKS)
+    for name in ("cut_edges", "seats_won_e", "cut_edges"):
+        (measure,) = (m for m in many[0].plan_statistics if m.statistic.name == name)
+        estimate, figure = measure.estimate, histograms.whole(measure)
+        (line,), (bars,) = marked(figure), figure.axes[0].collections
+        corners, value = bars.get_paths()[0].vertices, estimate.comparisons[0].value
+        assert line[:, 0] == pytest.approx(value)
+        assert corners[:, 0].min() == pytest.approx(estimate.minimum, abs=0.5)
+        assert corners[:, 0].max() == pytest.approx(estimate.maximum, abs=0.5)
+        assert corners[:, 1].max() == pytest.approx(measure.histogram.weight.max())
+        low, high = min(value, estimate.minimum), max(value, estimate.maximum)
+        left, right = figure.axes[0].get_xlim()
+        assert (
+            low - 1 - (high - low) / 10 < left < low <= high < right < high + 1 + (high - low) / 10
+        )
 
 
 def test_a_seats_votes_curve_gives_the_plans_seats_at_each_swing(many):
     _, shares, by_district, votes = many
-    overall = votes["dem"] / votes.sum()
-    drawing = seats.seats_votes(shares, overall, "dem", MARKS, wide=True)
-    words = [each for each in items(drawing, Words) if each.text[0].isdigit()]
-    vote = read_axis([each for each in words if "%" in each.text], "x")
-    won = read_axis([each for each in words if "%" not in each.text], "y")
-    (curve,) = items(drawing, Lines, COLOUR)[-1].points
-    treads = curve.reshape(-1, 2, 2).mean(axis=1)
-    assert len(treads) > 10
-    for x, y in treads:
-        assert won(y) == pytest.approx(np.sum(by_district + vote(x) / 100 - overall > 0.5))
+    overall, fixed = votes["dem"] / votes.sum(), np.array([0.52, 0.9])
+    curve, dot = marked(seats.seats_votes(shares, fixed, overall, "dem", MARKS, wide=True))
+    every = np.append(by_district, fixed)
+    assert len(curve) > 10
+    assert dot.tolist() == [[overall, np.sum(every > 0.5)]]
+    for vote, won in zip((curve[:-1, 0] + curve[1:, 0]) / 2, curve[:, 1], strict=False):
+        assert won == np.sum(every + vote - overall > 0.5)
 
 
 def canvas_of(shapes, width=style.WIDE, **columns):
@@ -93,11 +97,13 @@ def canvas_of(shapes, width=style.WIDE, **columns):
 def colour_at(drawing, x, y):
     """At shares of the way across and up the whole map."""
     image = first_image(drawing)
-    return "#" + bytes(image.getpixel((int(x * image.width), int((1 - y) * image.height)))).hex()
+    return to_hex(image[int((1 - y) * len(image)), int(x * image.shape[1])] / 255)
 
 
-def first_image(drawing):
-    return next(item.image for item in drawing.items if isinstance(item, Raster)).convert("RGB")
+def first_image(figure):
+    return np.asarray(next(image for axes in figure.axes for image in axes.images).get_array())[
+        ..., :3
+    ]
 
 
 def test_a_map_shows_enclaves_and_lakes_with_north_up():
@@ -117,19 +123,20 @@ def test_a_map_shows_enclaves_and_lakes_with_north_up():
 def test_a_map_is_shaded_by_vote_and_by_change_and_has_county_lines():
     canvas = canvas_of([shapely.box(x, 0, x + 1, 1) for x in range(4)], county=list("abbb"))
     plan = PlanMap(canvas, np.array([1, 1, 2, 0]), "12")
-    shades = plan_maps.PARTY_SHADES
+    shades = plan_maps.party_shades("#0000ff", "#f00")
+    assert (shades[0], shades[-1]) == ("#ff3f3f", "#3f3fff")
 
     def colours(shading):
         return [colour_at(plan.draw(shading), x, 0.2) for x in (0.1, 0.4, 0.6, 0.9)]
 
-    votes = plan_maps.by_vote(np.array([0.5, 0.5, 0.7, np.nan]), "vote")
+    votes = plan_maps.by_vote(np.array([0.5, 0.5, 0.7, np.nan]), shades, "vote")
     assert colours(votes) == [shades[3], shades[3], shades[-1], "#ffffff"]
     change = plan_maps.by_change(np.array([-0.2, 0.02, 0.07, np.nan]), shades, "change")
     assert colours(change) == [shades[0], shades[4], shades[6], "#ffffff"]
     assert plan_maps.by_change(np.array([0.005, -0.009, 0, np.nan]), shades, "") is None
     image = first_image(plan.draw(votes))
-    row = np.asarray(image)[image.height // 5]
-    county_line = np.flatnonzero((row == (0x73, 0x7D, 0x89)).all(axis=1)) / image.width
+    row = image[len(image) // 5]
+    county_line = np.flatnonzero((row == (0x73, 0x7D, 0x89)).all(axis=1)) / len(row)
     assert county_line[county_line < 0.9] == pytest.approx(np.full(2, 0.25), abs=0.01)
 
 
@@ -142,8 +149,8 @@ def test_no_district_goes_unnamed(insets):
     names = [f"D{number}" for number in range(len(small) + 1)]
     plan = PlanMap(canvas, np.arange(len(names)) + 1, names, insets)
     assert len(plan.panels) == 1 + insets
-    drawing = plan.draw(plan_maps.by_vote(np.full(len(names), 0.4), ""))
-    assert set(names) <= {each.text for each in items(drawing, Words)}
+    drawing = plan.draw(plan_maps.by_vote(np.full(len(names), 0.4), SHADES, ""))
+    assert set(names) <= {each.get_text() for each in words(drawing)}
     for panel in plan.panels:
         boxes = [
             shapely.box(*(each.middle - each.size / 2), *(each.middle + each.size / 2))
@@ -157,17 +164,20 @@ def test_no_district_goes_unnamed(insets):
     assert speck == pytest.approx((0.5, 0.7), abs=0.01)
 
 
-def test_a_drawing_is_valid_svg_and_an_unchanging_pdf_whatever_its_words():
-    drawing = Drawing(100, 50)
-    drawing.words("<a> & $x^$ 区\x00\ud800", 50, 25)
-    drawing.lines([[(0, 0), (9, 9)], [(0, 0), (np.nan, 1)]], "#000000", 1)
-    drawing.shapes(corners(1, 1, 5, 5), "#ff0000", 0.5)
-    drawing.image(Image.new("P", (4, 2)), (0, 0, 8, 4))
-    svg = ElementTree.parse(io.BytesIO(drawing.svg().encode())).getroot()
-    assert svg[0].text == "<a> & $x^$ 区\\x00\ufffd"
-    assert svg[1].get("d") == "M0 0 9 9"
-    assert drawing.pdf().startswith(b"%PDF")
-    assert drawing.pdf() == drawing.pdf()
+def test_a_figure_is_valid_svg_and_an_unchanging_pdf_whatever_its_words(tmp_path):
+    with style.settings():
+        for copy in range(2):
+            gallery, key = (
+                Gallery(tmp_path / str(copy)),
+                [style.swatch("_<a> & $x^$ 区\x00\ud800", "r")],
+            )
+            gallery.save(style.sheet(style.HALF, 50, key), ("f",), "")
+    assert (
+        "_<a> & $x^$ 区\\x00\ufffd" in ElementTree.parse(tmp_path / "0/f.svg").getroot().itertext()
+    )
+    assert (tmp_path / "0/f.pdf").read_bytes().startswith(b"%PDF")
+    for name in ("f.pdf", "f.svg"):
+        assert (tmp_path / "0" / name).read_bytes() == (tmp_path / "1" / name).read_bytes()
 
 
 @pytest.mark.parametrize(
@@ -180,7 +190,10 @@ def test_a_drawing_is_valid_svg_and_an_unchanging_pdf_whatever_its_words():
     ],
 )
 def test_ticks_are_labelled_with_their_values(limits, scale, labels):
-    assert list(frame.ticks(limits, scale).values()) == labels
+    axes = style.panel(style.sheet(100, 100), 0, 0, 100, 100)
+    axes.set_xlim(limits)
+    style.scale_axis(axes.xaxis, scale)
+    assert [label.get_text() for label in axes.get_xticklabels()] == labels
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ from rich.console import Console
 
 from gsmc_cli import import_plans
 from gsmc_cli.analysis.diagnose import diagnose
+from gsmc_cli.report import wording
 from gsmc_cli.report.page import write_report
 from gsmc_cli.report.terminal import print_diagnosis
 from tests.report.ensembles import diagnosed, snake_plans
@@ -49,7 +50,7 @@ def full(tmp_path_factory):
 
 def test_the_page_stands_alone(full):
     assert not full.tags & {"script", "link", "iframe"}
-    anchors = {f"#{name}" for name in re.findall(r'<section id="(\w+)"', full.html)}
+    anchors = {f"#{name}" for name in re.findall(r' id="(\w+)"', full.html)}
     assert {link for link in full.links if not link.startswith("data:image/png")} <= anchors
     for name in ("map-enacted", "seats", "seats-votes-governor", "districts-vote-share-governor"):
         assert (full.folder / "figures" / f"{name}.svg").read_text("utf-8") in full.html
@@ -70,7 +71,7 @@ def test_the_figures_of_a_release_are_still_saved(full):
 
 
 def test_plain_words_come_first(full):
-    assert re.search(r"400 plans, worth at least \d+ independent ones Findings", full.text)
+    assert re.search(r"400 plans, worth at least \d+ independent ones, but only 25 diff", full.text)
     order = ["Converged", "Does it meet", "partisan outlier", "The rules that", "R-hat measures"]
     places = [full.text.index(words) for words in order]
     assert places == sorted(places)
@@ -82,6 +83,46 @@ def test_plain_words_come_first(full):
     assert re.search(r"Largest population deviation \* +33\.3% +above \S+ +below 0", full.terminal)
     assert not re.search("provisional|Not established|±", full.text)
     assert not re.search(r"\bnan\b", full.text + full.terminal)
+
+
+def test_figures_and_tables_are_numbered_in_order(full):
+    for kind, tag in (("Figure", "figcaption"), ("Table", "caption")):
+        numbers = re.findall(rf"<{tag}>{kind} (S?)(\d+)\.", full.html)
+        assert len(numbers) == full.html.count(f"<{kind.lower()}") > 5
+        for series in ("", "S"):
+            own = [int(number) for prefix, number in numbers if prefix == series]
+            assert own == list(range(1, len(own) + 1))
+
+
+def test_terms_are_explained_once_where_they_first_appear_and_workings_come_last(full):
+    body = full.text.partition("Record")[2].partition("Appendix A.")[0]
+    assert not re.search(r"R-hat|spanning|particle|\brho\b|Pareto", body)
+    assert len(re.findall("<dfn>(.*?)</dfn>", full.html)) == len(
+        {*re.findall("<dfn>(.*?)<", full.html)}
+    )
+    findings = full.html.partition("<main>")[2].split("<dt>")
+    for term in ("Expected seats", "Efficiency gap", "Polsby-Popper", "Cut edges", "Contiguous"):
+        first = next(each for each in findings if term.lower() in each.lower())
+        assert f"<dfn>{term}.</dfn>" in first
+    assert "neither party nor race was used" in body
+
+
+@pytest.mark.exhaustive
+def test_the_level_and_the_colours_are_the_specs(tmp_path):
+    settings = {"level": "50%", "colours": {"DEM": "#0000ff", "enacted": "#123456", "Whig": "#000"}}
+    diagnosis, ensemble = diagnosed(tmp_path, analysis=ANALYSIS, report=settings)
+    report = Report(diagnosis, ensemble)
+    assert "middle 50%" in report.text
+    assert not re.search("[Mm]iddle 95%", report.html + report.terminal)
+    assert all(
+        e.estimate.middle_interval == (e.estimate.q25, e.estimate.q75)
+        for e in diagnosis.plan_statistics
+    )
+    flagged = [p.comparison.p_value for p in wording.positions(diagnosis, "enacted") if p.unusual]
+    assert 0.05 < max(flagged) < 0.5
+    assert "#3f3fff" in (report.folder / "figures" / "map-enacted.svg").read_text("utf-8")
+    assert "#123456" in (report.folder / "figures" / "seats.svg").read_text("utf-8")
+    assert 'no party or reference plan is called "Whig"' in report.text
 
 
 def test_users_text_stays_text(tmp_path):
