@@ -14,9 +14,10 @@ from gsmc_cli.bundling.unpack import unpack
 from gsmc_cli.cpus import available_cpus
 from gsmc_cli.ensemble.changes import map_changes, with_measures_of
 from gsmc_cli.ensemble.create import file_digest
+from gsmc_cli.ensemble.files import StorageError
 from gsmc_cli.ensemble.folder import Ensemble
 from gsmc_cli.ensemble.portable import make_portable
-from gsmc_cli.errors import GsmcError
+from gsmc_cli.errors import GsmcError, InputError
 from gsmc_cli.maps.load import load_map
 from gsmc_cli.runner.job import Reporter
 from gsmc_cli.spec.paths import change_paths
@@ -67,6 +68,8 @@ def verify_bundle(
         checker.findings(folder / "redone")
         for name in index.ensembles if resample else ():
             checker.plans(name, folder / "redrawn" / name, reporter)
+    except StorageError:
+        raise
     except GsmcError as error:
         result.differences.append(str(error).replace(str(contents.root / "x")[:-1], ""))
     return result
@@ -108,7 +111,13 @@ class _Checker:
         }
         spec = spec.model_copy(update={"analysis": analysis.model_copy(update=held)})
         spec = self.contents.with_inputs(name, spec)
-        given, stored = make_portable(spec, load_map(spec)[0]).map, ensemble.map
+        try:
+            given, stored = make_portable(spec, load_map(spec)[0]).map, ensemble.map
+        except InputError as error:
+            # The files have the hashes of those that were read, so this machine lacks a reader.
+            reason = str(error).replace(str(folder / "x")[:-1], "")
+            self.result.unchecked.append(f"The inputs of {name} cannot be read here: {reason}")
+            return
         changes = map_changes(stored, with_measures_of(stored, given), set())
         self._differ(f"the inputs of {name} give another map", changes)
         if more := [column for column in stored.units if column not in given.units]:

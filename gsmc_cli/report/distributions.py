@@ -19,7 +19,7 @@ RANKS_A_ROW = 52
 # These fit in half a page's width.
 _FEW_RANKS = 8
 _NAME_SIZE, _LONGEST_NAME = 6.5, 60.0
-# Of stacked histograms: the least height of a row, and the width of the rows' names.
+# Of stacked histograms: the least height of a row, and the greatest width of its name.
 _ROW, _NAMES = 27.0, 192.0
 
 
@@ -67,7 +67,7 @@ class Histograms:
             labels := tuple(each.reference for each in measure.estimate.comparisons)
         ) not in self._plots:
             figure = style.sheet(style.HALF, 108 + BELOW, key)
-            axes = style.panel(figure, BESIDE - 8, BELOW, style.HALF - BESIDE, 104)
+            axes = style.panel(figure, BESIDE - 8, BELOW, style.HALF - BESIDE - 6, 104)
             axes.grid(axis="y")
             self._plots[labels] = figure, axes
         figure, axes = self._plots[labels]
@@ -98,11 +98,12 @@ def stacked(
     measures = [measure for _, measure in rows]
     height = max(_ROW * len(rows), 80)
     figure = style.sheet(style.WIDE, height + BELOW + 4, _key(measures, marks))
-    axes = style.panel(figure, _NAMES, BELOW, style.WIDE - _NAMES - 10, height)
+    names = [style.fitted(name, _NAMES, 7.5) for name, _ in reversed(rows)]
+    left = max(style.text_width(name, 7.5) for name in names) + 10
+    axes = style.panel(figure, left, BELOW, style.WIDE - left - 14, height)
     for place, measure in enumerate(reversed(measures)):
         _draw_histogram(axes, measure, marks, place, 0.8)
         axes.axhline(place, color=style.GREY, linewidth=0.4)
-    names = [style.fitted(name, _NAMES - 8, 7.5) for name, _ in reversed(rows)]
     axes.set_yticks(np.arange(len(rows)) + 0.3, names)
     axes.tick_params(left=False)
     axes.grid(axis="x")

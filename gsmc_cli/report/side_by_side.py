@@ -71,7 +71,7 @@ def _conclusion(found: Sequence[Answer], members: int) -> tuple[str, str]:
     if len({each.gist for each in settled}) > 1:
         return f"The finding depends on the rules{doubt}.", "unusual"
     if len(settled) < max(members, 2):
-        able = f"Only {len(settled)} of the ensembles can tell"
+        able = f"{f'Only {len(settled)}' if settled else 'None'} of the ensembles can tell"
         return f"{able}, so the finding may depend on the rules.", "open"
     return f"The finding is the same under every set of rules here{doubt}.", "usual"
 
@@ -139,6 +139,8 @@ def draw_figures(found: Sequence[Subject], folder: Path) -> Gallery:
         marks = style.reference_marks({subject.name: subject.label}, report)
         for name, measures in rows.items():
             statistic = measures[0][1].statistic
+            if not any(wording.Row(statistic, each.estimate).varies for _, each in measures):
+                continue
             figure = distributions.stacked(measures, statistic.title, marks)
             gallery.save(figure, ("side", str(number), name), statistic.title, statistic.definition)
     return gallery

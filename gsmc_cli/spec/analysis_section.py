@@ -202,7 +202,7 @@ class Analysis(Section):
     def _keeps_without_code(self) -> Self:
         coded = [name for name, own in self.statistics.items() if own.function]
         for name in (condition.statistic for condition in self.keep):
-            if name.partition("_in_")[0] in coded or name in coded:
+            if any(name == each or name.startswith(f"{each}_in_") for each in coded):
                 raise ValueError(
                     f"`keep` cannot name {name}, since the verdict must not depend on a user's "
                     "code. Make the function a `custom` term with a `min` or a `max`"

@@ -103,13 +103,17 @@ def test_an_uncontested_district_is_warned_of(case):
 def test_check_names_the_units_that_are_cut_off(case):
     case("enacted-in-pieces")
     assert re.search(r"\(P16\) from district 1.*add_edges", warnings())
+    # The hierarchy cannot be checked on such a plan, and so is not said to be met.
+    keys = "map.columns.tens={from: id, characters: [2, 2]}", "hierarchy=tens"
+    met = re.search("It meets the rest: (.*?)\\.", diagnosed(*keys)[2])[1]
+    assert met == "every district's population is within the bounds"
 
 
 @pytest.mark.parametrize(
     "plan",
     [
         "{file: plan.csv}",
-        "{file: bare.csv, seats: {01: 2, 2: 3, 3: 3}}",
+        "{file: bare.csv, seats: {1: 2, 2: 3, 3: 3}}",
         "{file: members.csv, column: district, seats: members}",
         "{column: district, seats: seats}",
     ],
@@ -197,7 +201,7 @@ def test_ensembles_side_by_side_show_whether_a_finding_holds(case):
     assert "<b>/" not in Path("both/report.html").read_text("utf-8")
     assert Path("both/free/report.html").exists()
 
-    limit = "{type: group_districts, shares: {count: minority, total: pop, at_least: 0.41}, max: 0}"
+    limit = "{type: group_districts, shares: {count: minority, total: pop, at_least: 0.44}, max: 0}"
     gsmc(
         "sample",
         "s.yaml",

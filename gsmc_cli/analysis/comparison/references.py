@@ -183,7 +183,12 @@ class _Fit:
 def _rules(
     target: Target, plan: Ints, seats: Ints, scores: dict[str, Floats], given: ExistingPlan
 ) -> Iterator[tuple[str, str | None]]:
+    sound = True
     for rule in audit.plan_rules(target, plan, seats, scores):
+        # The hierarchy is not defined for a district in pieces, or in two parent districts.
+        if rule.name == "hierarchy" and not sound:
+            continue
+        sound &= rule.name not in ("contiguity", "nesting") or bool(rule.holds.all())
         where = ""
         if rule.holds.ndim == 2:
             broken = [given.names[row] for row in np.flatnonzero(~rule.holds[0])]
