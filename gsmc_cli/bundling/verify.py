@@ -114,7 +114,9 @@ class _Checker:
         try:
             given, stored = make_portable(spec, load_map(spec)[0]).map, ensemble.map
         except InputError as error:
-            # The files have the hashes of those that were read, so this machine lacks a reader.
+            # A reader that this machine lacks is no fault of the bundle's.
+            if "pip install" not in str(error):
+                raise
             reason = str(error).replace(str(folder / "x")[:-1], "")
             self.result.unchecked.append(f"The inputs of {name} cannot be read here: {reason}")
             return

@@ -42,7 +42,9 @@ def read_homes(homes: Homes, spec: Spec, units: Units) -> ReadPlan:
     parties = pd.Series("", table.index)
     if homes.party:
         parties = text_of(table[find_column(table, homes.party, homes.file)]).str.strip()
-        parties = parties.groupby(parties.str.casefold()).transform("first")
+        # `Rep`, `REP` and `Rep.` are one party, under the first of its spellings.
+        plain = parties.str.normalize("NFKC").str.casefold().str.rstrip(".")
+        parties = parties.groupby(plain).transform("first")
     rows = positions(ids, units.kept)
     if outside := int(counts[rows < 0].sum()):
         notes.append(f"The units that the spec leaves out hold {counted(outside, 'incumbent')}.")

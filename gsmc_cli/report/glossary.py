@@ -6,7 +6,12 @@ from markupsafe import Markup, escape
 
 # A template ends each passage with this. Users' text is escaped, so it cannot hold one.
 _END = "<!--terms-->"
-_NOT_READ = re.compile(r"<(head|nav|svg|pre)\b.*?</\1>|<[^>]*>", re.DOTALL)
+# What a page says that it does not give, and so need not explain, is in a `span.absent`.
+_NOT_READ = re.compile(
+    r'<span class="absent">.*?</span>|'
+    r"<(head|nav|svg|pre)\b.*?</\1>|<[^>]*>",
+    re.DOTALL,
+)
 
 # By the term: a pattern for the words that use it, and what it means.
 TERMS = {

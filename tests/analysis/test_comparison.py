@@ -7,7 +7,7 @@ from gsmc_cli.analysis.comparison import sensitivity
 from gsmc_cli.analysis.diagnose import diagnose
 from gsmc_cli.errors import InputError
 from gsmc_cli.exact.measures import cut_edges
-from gsmc_cli.spec.base import PlanFile
+from gsmc_cli.spec.analysis_section import ReferenceFile
 
 ENACTED = ["10", "10", "2", "2", "10", "10", "2", "2", "1", "1", "1", "1"]
 
@@ -123,7 +123,7 @@ def compare(make_case, estimates, tmp_path):
         ensemble = make_case(**keys).converged()
         lines = "".join(f"{unit},{district}\n" for unit, district in rows)
         (tmp_path / "plan.csv").write_text(f"GEOID,District\n{lines}")
-        plans = {"file": PlanFile(file=str(tmp_path / "plan.csv"))}
+        plans = {"file": ReferenceFile(file=str(tmp_path / "plan.csv"))}
         analysis = ensemble.spec.analysis.model_copy(update={"reference_plans": plans})
         diagnosis = diagnose(ensemble, analysis)
         found = {k: v[0] if isinstance(v, tuple) else v for k, v in estimates(diagnosis).items()}

@@ -27,7 +27,7 @@ ANALYSIS = SPEC["analysis"] | {
         "mine": {"function": "mine.py:score", "columns": ["dem", "rep"]},
     },
 }
-HOMES = pd.DataFrame({"id": [1, 1, 7, 12], "party": ["Red", "Blue", "Red", "red"]})
+HOMES = pd.DataFrame({"id": [1, 1, 7, 12], "party": ["Red", "Blue", "Red", "red."]})
 UNITS = pd.DataFrame(COLUMNS, index=range(1, 13))
 chance = np.vectorize(NormalDist(0.5, 0.04).cdf)
 

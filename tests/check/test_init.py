@@ -52,6 +52,7 @@ def test_likely_columns_are_filled_in(gsmc):
     spec = load_spec(path)
     assert (spec.map.id, spec.population.column, spec.districts) == ("code: 1", "TOTPOP", 2)
     assert spec.analysis.model_dump(exclude_defaults=True) == {
+        "parties": ("Democratic", "Republican"),
         "reference_plans": {"CD": "CD"},
         "elections": {"pres20": ("PRES20D", "PRES20R")},
         "groups": {"black": {"count": "BVAP", "total": "VAP"}},

@@ -38,7 +38,8 @@ def seats_column(plan: PlanFile, table: pd.DataFrame, spec: Spec) -> list[str]:
         return []
     if plan.seats:
         return [find_column(table, plan.seats, plan.file)]
-    return matching_columns(table, "seats")[:1] if spec.total_seats != spec.districts else []
+    found = matching_columns(table, "seats")[:1] if spec.total_seats != spec.districts else []
+    return [name for name in found if (text_of(table[name]) != "").any()]
 
 
 def seats_note(plan: PlanFile, districts: pd.Series, seats: pd.Series) -> str:
