@@ -73,6 +73,7 @@ def try_commands(command: Path, folder: Path) -> None:
     # Reading what was exported tries the readers that rest on GDAL and openpyxl.
     gsmc("init", "plan.gpkg", "--output", "districts.yaml")
     gsmc("export", ensemble, "--match", "plan.xlsx", "--output", "plans.jsonl")
+    gsmc("verify", gsmc("bundle", ensemble, "--output", "iowa.zip"))
     print("The wheel works outside the checkout, with the oldest libraries that it allows.")
 
 

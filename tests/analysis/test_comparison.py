@@ -81,6 +81,7 @@ def test_histograms_hold_all_the_weight_in_bins_centred_on_counts(make_case):
 
 
 @pytest.mark.parametrize("hierarchy", [[], ["county"]])
+@pytest.mark.exhaustive
 def test_sensitivities_are_the_derivatives_of_exact_estimates(make_case, estimates, hierarchy):
     def exact(rho=0.8, strength=0.4):
         terms = [{"type": "total_splits", "by": "muni", "strength": strength}]

@@ -142,6 +142,7 @@ def test_a_district_is_compared_with_those_in_which_its_people_live(make_case):
 
 
 @pytest.mark.parametrize(("rank", "place", "least"), [(-2, 1, 0.3), (1, 0, 0.22), (-1, 2, 0.65)])
+@pytest.mark.exhaustive
 def test_keep_can_name_a_rank(make_case, rank, place, least):
     ensemble, plans = weighted_case(make_case)
     keep = f"analysis.keep={{statistic: group_share_black, rank: {rank}, min: {least}}}"

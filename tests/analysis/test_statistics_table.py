@@ -11,6 +11,8 @@ from typer.testing import CliRunner
 import gsmc_cli
 from gsmc_cli.cli.app import app
 
+pytestmark = pytest.mark.exhaustive
+
 OLD = list("aabbaabbccdd")
 ANALYSIS = {
     "reference_plans": {"enacted": "enacted", "=old": "old"},

@@ -23,7 +23,7 @@ from tests.check.squares import (
     write_spec,
 )
 
-pytestmark = pytest.mark.usefixtures("gsmc")
+pytestmark = [pytest.mark.usefixtures("gsmc"), pytest.mark.exhaustive]
 
 TABLE = [("GEOID20", "District"), *zip(IDS, QUARTERS, strict=True)]
 # Four blocks in each precinct, with 10, 20, 30 and 40 people.

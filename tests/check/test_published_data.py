@@ -23,7 +23,7 @@ from tests.check.squares import (
     write_map,
 )
 
-pytestmark = pytest.mark.usefixtures("gsmc")
+pytestmark = [pytest.mark.usefixtures("gsmc"), pytest.mark.exhaustive]
 
 ARCS = [(IDS[a], IDS[b], 1000) for a, b in ROOK] + [(IDS[a], IDS[b], 0) for a, b in CORNERS]
 ARCS += [(b, a, length) for a, b, length in ARCS]

@@ -8,6 +8,8 @@ from typer.testing import CliRunner
 
 from gsmc_cli.cli.app import app
 
+pytestmark = pytest.mark.exhaustive
+
 
 @pytest.mark.parametrize(
     ("options", "message"),

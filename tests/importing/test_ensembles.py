@@ -16,6 +16,8 @@ from gsmc_cli.ensemble.records import Plans, Step
 from gsmc_cli.maps.load import load_map
 from gsmc_cli.spec.load import load_spec
 
+pytestmark = pytest.mark.exhaustive
+
 MULTI_MEMBER = {"seats": 6, "sizes": {"min": 1, "max": 3}}
 
 

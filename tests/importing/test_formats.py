@@ -19,6 +19,8 @@ from gsmc_cli.importing import csv_plans, parquet_plans, reading, staging
 from gsmc_cli.maps.grids import grid_map
 from tests.sampler.tiers import first_quick
 
+pytestmark = pytest.mark.exhaustive
+
 SHUFFLE = np.random.default_rng(0).permutation(12)
 NUMBERS = [str(n) for n in range(1, 13)]
 

@@ -1,5 +1,6 @@
 """Each folder in cases/ stands for a kind of map or plan on which a report could mislead."""
 
+import html
 import json
 import re
 import runpy
@@ -25,7 +26,7 @@ def gsmc(*words, status=0):
 
 def text_of(page):
     words = re.sub(r"<(head|svg)\b.*?</\1>|<[^>]*>", " ", Path(page).read_text("utf-8"), flags=re.S)
-    return " ".join(words.split())
+    return html.unescape(" ".join(words.split()))
 
 
 @pytest.fixture

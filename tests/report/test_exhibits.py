@@ -8,6 +8,8 @@ from gsmc_cli.analysis.statistics.swing import seat_thresholds
 from gsmc_cli.spec.analysis_section import Analysis
 from tests.report.ensembles import diagnosed
 
+pytestmark = pytest.mark.exhaustive
+
 ANALYSIS = {
     "reference_plans": {"enacted": "enacted"},
     "elections": {"first": ["dem", "rep"], "second": ["rep", "other"]},

@@ -125,6 +125,7 @@ def test_the_level_and_the_colours_are_the_specs(tmp_path):
     assert 'no party or reference plan is called "Whig"' in report.text
 
 
+@pytest.mark.exhaustive
 def test_users_text_stays_text(tmp_path):
     names = ["<script>alert(1)</script>", r"_$\x^$ [/red] {{7*7}}", "../../Ōta 区\x1b[2J"]
     analysis = {
@@ -160,6 +161,7 @@ def test_unusual_ensembles(tmp_path, options, words, figure_left_out):
     assert not re.search(r"\b(nan|inf)\b", report.text + report.terminal)
 
 
+@pytest.mark.exhaustive
 def test_a_failed_audit_is_told_with_its_plans_and_files(tmp_path):
     def detach_a_corner(run, assignment):
         assignment[4, 0] = 3
@@ -177,6 +179,7 @@ def test_a_failed_audit_is_told_with_its_plans_and_files(tmp_path):
     assert "provisional" in report.text
 
 
+@pytest.mark.exhaustive
 def test_runs_that_disagree_get_a_line_to_paste(tmp_path):
     def starve(run, assignment):
         assignment[:] = assignment[0]
@@ -205,6 +208,7 @@ def test_an_earlier_report_leaves_no_figures_behind(tmp_path):
     assert "mine" not in Report(diagnose(ensemble, without), ensemble).figures
 
 
+@pytest.mark.exhaustive
 def test_the_specs_words_replace_the_names_of_columns(tmp_path):
     labels = {"enacted": "Act 12", "governor": "Governor, 2022", "county": "Parishes"}
     keep = [{"statistic": "max_population_deviation", "max": 0.1}]
@@ -223,6 +227,7 @@ def test_the_specs_words_replace_the_names_of_columns(tmp_path):
     assert not re.search(r"\b(dem|rep|enacted|governor|county)\b", before_the_spec)
 
 
+@pytest.mark.exhaustive
 def test_a_plan_with_another_number_of_districts_is_listed_but_not_ranked(tmp_path):
     analysis = ANALYSIS | {"reference_plans": {"halves": "halves"}}
     report = Report(*diagnosed(tmp_path, shapes=False, analysis=analysis))
@@ -232,6 +237,7 @@ def test_a_plan_with_another_number_of_districts_is_listed_but_not_ranked(tmp_pa
     assert "&gt;west" not in ranked.read_text("utf-8")
 
 
+@pytest.mark.exhaustive
 def test_districts_of_several_seats_get_no_curve_of_seats_and_votes(tmp_path):
     options = {"shapes": False, "seats": 6, "sizes": {"min": 2, "max": 2}, "analysis": ANALYSIS}
     report = Report(*diagnosed(tmp_path, **options))
@@ -240,6 +246,7 @@ def test_districts_of_several_seats_get_no_curve_of_seats_and_votes(tmp_path):
     assert "seats-votes-governor" not in report.figures
 
 
+@pytest.mark.exhaustive
 def test_no_target_is_claimed_for_imported_plans(tmp_path):
     random = np.random.default_rng(3)
     spec = {"map": {"grid": [6, 12]}, "population": {"column": "pop", "tolerance": 0.45}}
