@@ -21,11 +21,11 @@ main, #plans, #shapes, .figures { display: contents; }
 header { grid-column: 1 / -1; border-bottom: 2px solid; }
 #summary { grid-row: 2 / 4; }
 nav, #rules, #groups, #shapes ~ *, #summary > :is(.aside, .caution), .answers ul,
-:is(#plans, #shapes) > :not(.figures), figure, figure.half, figure p { display: none; }
+:is(#plans, #shapes) > :not(.figures), figure, figure.half, figure p, p.terms { display: none; }
 #plans figure, #shapes figure:has([aria-label$="district by district"]) {
   display: block; width: auto; margin-bottom: 0; padding: 0; }
-#plans text[font-size="9"] { font-size: 18px; translate: 0 3px; }
-#plans path[fill-opacity] { display: none; }
+#plans text[style*=" 9px"] { font-size: 18px !important; translate: 0 3px; }
+#plans path[style*="opacity"] { display: none; }
 </style>"""
 BROWSER = [
     *("chromium", "--headless", "--disable-gpu", "--disable-quic", "--no-first-run"),

@@ -175,7 +175,7 @@ def ranked_boxes(
         axes.set_xlim(row[0] + 0.4, row[0] + length + 0.6)
         axes.grid(axis="y")
         axes.xaxis.set_visible(False)
-        style.scale_axis(axes.yaxis, measure.statistic.scale, 5 if rows == 1 else 4)
+        style.scale_axis(axes.yaxis, measure.statistic.scale, 5)
         style.name_axes(axes, "")
     return figure
 

@@ -61,7 +61,7 @@ def table(diagnosis: Diagnosis, reference: Reference) -> dict[str, list[Cell]]:
     gaps = {label: abs(each.value - each.mean) for label, each in leading.items()}
     labels = sorted(row_of, key=lambda label: -gaps.get(label, 0))
     columns = {"District": [Cell(label) for label in labels]}
-    if profile.whereabouts:
+    if any(profile.whereabouts):
         columns["Mostly in"] = [Cell(profile.whereabouts[row_of[label]]) for label in labels]
     if expected:
         columns["Expected seats"] = [Cell(fixed(expected[label].value, 2)) for label in labels]

@@ -46,6 +46,8 @@ class Gallery:
             metadata = dict.fromkeys(["Creator", "Date", "Format", "Type"])
             figure.savefig(stream, format="svg", metadata=metadata)
         svg = "<svg" + re.sub('<g id="[^"]*"', "<g", stream.getvalue().partition("<svg")[2])
+        # A map that is shrunk without smoothing loses its thin lines.
+        svg = re.sub(' style="[^"<>]*image-rendering[^"<>]*"', "", svg)
         picture = Picture(title, caption, Markup(svg), figure.bbox.width > style.HALF + 1)
         self._pictures[key] = picture
         return picture

@@ -169,8 +169,9 @@ class PlanMap:
     def _draw_panel(self, axes: Axes, panel: Panel, shading: Shading) -> None:
         window, lines, (width, height) = panel.window, self._lines[panel], panel.window.size
         colours = ListedColormap(["#ffffff", "#ffffff", _COUNTY_LINE, INK, *shading.colours])
+        palette = colours(np.arange(colours.N), bytes=True)
         fills = window.paint(np.where(shading.classes < 0, 0, shading.classes + 4))
-        pixels = colours(np.arange(colours.N), bytes=True)[np.where(lines > 0, lines, fills)]
+        pixels = palette.take(np.where(lines > 0, lines, fills), axis=0)
         axes.imshow(pixels, extent=(0, width, height, 0), interpolation="none", aspect="auto")
         axes.set_autoscale_on(False)
         _draw_labels(axes, panel)

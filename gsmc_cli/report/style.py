@@ -43,6 +43,7 @@ _SETTINGS = {
     "svg.fonttype": "none",
     "font.sans-serif": ["DejaVu Sans", "Helvetica", "Arial", "Liberation Sans"],
     "font.size": 8,
+    "pdf.compression": 3,
     "text.parse_math": False,
     "text.color": INK,
     "axes.titlesize": 8,

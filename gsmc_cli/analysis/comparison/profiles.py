@@ -98,11 +98,12 @@ def _pieces(reference: Reference, codes: Ints, people: Floats) -> pd.DataFrame:
 def _whereabouts(
     reference: Reference, column: str, people: Floats, target: Target
 ) -> tuple[str, ...]:
-    """The fewest labels that hold half of each district's people."""
+    """The fewest labels that hold half of each district's people, or none if no labels do."""
     codes, names = target.map.labels(column)
     pieces = _pieces(reference, codes, people)
     within = pieces.groupby("district")["people"]
-    needed = pieces[2 * (within.cumsum() - pieces["people"]) < within.transform("sum")]
+    half = np.bincount(reference.assignment, people)[pieces["district"]] / 2
+    needed = pieces[(within.cumsum() - pieces["people"] < half) & (within.transform("sum") >= half)]
     found = needed.groupby("district")["code"].agg(list)
     # A bare code would not be known for a county's.
     names = [f"{column} {name}" if name.isdigit() else name for name in names]

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from gsmc_cli.analysis.convergence.dependence import Dependence, Lineage, Precision
-from gsmc_cli.analysis.convergence.rhat import rhat
+from gsmc_cli.analysis.convergence.rhat import rank_rhat
 from gsmc_cli.analysis.results import Rhat
 from gsmc_cli.analysis.runs.measured import MeasuredRun
 from gsmc_cli.analysis.runs.weighted import Runs
@@ -56,7 +56,10 @@ class Mixing:
             for rows in _halves(run.lineage)
         ]
         self._groups = [rows for rows in groups if self.runs.weight[rows].any()]
-        self._weights = [self.runs.weight[rows] for rows in self._groups]
+        self._grouped = None
+        if len(self._groups) > 1 and min(map(len, self._groups)) > 1:
+            weights = [self.runs.weight[rows] for rows in self._groups]
+            self._grouped = np.concatenate(self._groups), Runs(weights)
         judged = self.each(self._judge)
         self.judged = [series for series in self.series if series.statistic.is_judged]
         self.rhats = {series: found[0] for series, found in judged.items()}
@@ -74,7 +77,10 @@ class Mixing:
         return np.concatenate([table if rank is None else table[:, rank - 1] for table in tables])
 
     def rhat(self, values: Floats) -> float:
-        return float(rhat([values[rows] for rows in self._groups], self._weights))
+        if self._grouped is None:
+            return math.nan
+        rows, groups = self._grouped
+        return rank_rhat(values[rows], groups)
 
     def _judge(self, series: Series, values: Floats) -> tuple[Rhat, Precision]:
         statistic, rank = series

@@ -36,7 +36,7 @@ def rhat(
     runs = Runs(weights)
     tables = [run.reshape(len(run), -1) for run in values]
     result = [
-        _rank_rhat(np.concatenate([table[:, column] for table in tables]), runs)
+        rank_rhat(np.concatenate([table[:, column] for table in tables]), runs)
         for column in range(tables[0].shape[1])
     ]
     return np.reshape(np.array(result, dtype=np.float64), shape)
@@ -49,9 +49,10 @@ def _halves(runs: Sequence[Floats]) -> list[Floats]:
     ]
 
 
-def _rank_rhat(values: Floats, runs: Runs) -> float:
+def rank_rhat(values: Floats, runs: Runs) -> float:
+    """Of one statistic, with the runs end to end. It needs two runs, with two draws in each."""
     bulk = Distribution.of(values, runs.pooled)
-    folded = Distribution.of(np.abs(bulk.values - bulk.quantiles([0.5])), bulk.weight)
+    folded = bulk.folded()
     bulk_scores = _normal_scores(bulk, len(values))[bulk.place]
     folded_scores = _normal_scores(folded, len(values))[folded.place][bulk.place]
     return float(np.fmax(_plain_rhat(bulk_scores, runs), _plain_rhat(folded_scores, runs)))

@@ -45,6 +45,13 @@ class Distribution:
         distinct, place = np.unique(values, return_inverse=True)
         return cls(distinct, np.asarray(np.bincount(place, weight), dtype=np.float64), place)
 
+    def folded(self) -> "Distribution":
+        """Of the distances of `values` from the median."""
+        distances = np.abs(self.values - self.quantiles([0.5]))
+        # Asking for indices makes the sort a merge, which is quick on values that fall and rise.
+        distinct, _, place = np.unique(distances, return_index=True, return_inverse=True)
+        return Distribution(distinct, np.bincount(place, self.weight).astype(np.float64), place)
+
     def quantiles(self, shares: Sequence[float]) -> Floats:
         """The inverse of the distribution function, or the middle of the gap where it is flat."""
         cumulative, last = np.cumsum(self.weight), len(self.values) - 1
