@@ -106,3 +106,14 @@ def test_a_plans_split_counties_are_listed_with_their_people(case):
     assert {unit.name: unit.people for unit in found} == split
     (count,) = (m for m in diagnosis.plan_statistics if m.statistic.name == "splits_county")
     assert count.estimate.comparisons[0].value == len(found)
+
+
+def test_a_district_is_said_to_be_mostly_only_where_half_of_its_people_live(tmp_path):
+    analysis = {"reference_plans": {"halves": "halves", "enacted": "enacted"}, "splits": ["halves"]}
+    options = {"plans": 4, "shapes": False}
+    profiles = diagnosed(tmp_path / "a", analysis=analysis, **options)[0].exhibits.profiles
+    assert set(profiles["halves"].whereabouts) == {"<b>west</b>", r"$\east$"}
+    # Each county has 6 units, and half of the east's 36 are in none.
+    analysis["splits"] = ["county"]
+    profiles = diagnosed(tmp_path / "b", analysis=analysis, **options)[0].exhibits.profiles
+    assert "c2-0, c2-1, c2-2" in profiles["halves"].whereabouts
