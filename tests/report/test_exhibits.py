@@ -109,11 +109,10 @@ def test_a_plans_split_counties_are_listed_with_their_people(case):
 
 
 def test_a_district_is_said_to_be_mostly_only_where_half_of_its_people_live(tmp_path):
-    analysis = {"reference_plans": {"halves": "halves", "enacted": "enacted"}, "splits": ["halves"]}
-    options = {"plans": 4, "shapes": False}
-    profiles = diagnosed(tmp_path / "a", analysis=analysis, **options)[0].exhibits.profiles
-    assert set(profiles["halves"].whereabouts) == {"<b>west</b>", r"$\east$"}
-    # Each county has 6 units, and half of the east's 36 are in none.
-    analysis["splits"] = ["county"]
-    profiles = diagnosed(tmp_path / "b", analysis=analysis, **options)[0].exhibits.profiles
-    assert "c2-0, c2-1, c2-2" in profiles["halves"].whereabouts
+    analysis = {"reference_plans": {"columns": "x", "halves": "halves"}, "splits": ["county"]}
+    profiles = diagnosed(tmp_path, plans=4, shapes=False, analysis=analysis)[0].exhibits.profiles
+    # A column of the grid crosses three counties, and the last three columns are in none.
+    found = [len(words.split(", ")) if words else 0 for words in profiles["columns"].whereabouts]
+    assert found == [2] * 9 + [0] * 3
+    # Just half of the east's people live in a county.
+    assert set(profiles["halves"].whereabouts[0].split(", ")) == {"c2-0", "c2-1", "c2-2"}
