@@ -11,6 +11,8 @@ from typer.testing import CliRunner
 import gsmc_cli
 from gsmc_cli.cli.app import app
 
+pytestmark = pytest.mark.exhaustive
+
 OLD = list("aabbaabbccdd")
 ANALYSIS = {
     "reference_plans": {"enacted": "enacted", "=old": "old"},
@@ -48,7 +50,9 @@ def test_the_table_holds_every_statistic_that_diagnose_finds(make, keep):
     key = ["run", "draw", "vote_share_vote"]
     expected = found.district_statistics.merge(found.plan_statistics).sort_values(key)
     for name in set(expected) - {"district", "weight"}:
-        assert sampled.sort_values(key)[name].tolist() == pytest.approx(expected[name].tolist())
+        assert sampled.sort_values(key)[name].tolist() == pytest.approx(
+            expected[name].tolist(), nan_ok=True
+        )
     if keep:
         assert sampled["kept"].tolist() == (sampled["cut_edges"] <= 7).tolist()
 

@@ -8,6 +8,8 @@ from gsmc_cli.analysis.statistics.swing import seat_thresholds
 from gsmc_cli.spec.analysis_section import Analysis
 from tests.report.ensembles import diagnosed
 
+pytestmark = pytest.mark.exhaustive
+
 ANALYSIS = {
     "reference_plans": {"enacted": "enacted"},
     "elections": {"first": ["dem", "rep"], "second": ["rep", "other"]},
@@ -104,3 +106,13 @@ def test_a_plans_split_counties_are_listed_with_their_people(case):
     assert {unit.name: unit.people for unit in found} == split
     (count,) = (m for m in diagnosis.plan_statistics if m.statistic.name == "splits_county")
     assert count.estimate.comparisons[0].value == len(found)
+
+
+def test_a_district_is_said_to_be_mostly_only_where_half_of_its_people_live(tmp_path):
+    analysis = {"reference_plans": {"columns": "x", "halves": "halves"}, "splits": ["county"]}
+    profiles = diagnosed(tmp_path, plans=4, shapes=False, analysis=analysis)[0].exhibits.profiles
+    # A column of the grid crosses three counties, and the last three columns are in none.
+    found = [len(words.split(", ")) if words else 0 for words in profiles["columns"].whereabouts]
+    assert found == [2] * 9 + [0] * 3
+    # Just half of the east's people live in a county.
+    assert set(profiles["halves"].whereabouts[0].split(", ")) == {"c2-0", "c2-1", "c2-2"}
