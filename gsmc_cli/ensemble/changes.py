@@ -21,7 +21,8 @@ _ROUNDING = 1e-9
 
 def settled_keys(spec: Spec, kind: Kind) -> dict[str, Any]:
     """The part of a spec that the plans depend on."""
-    data = spec.model_dump(mode="json", exclude_none=True, exclude={"title", "analysis", "output"})
+    free = {"title", "analysis", "report", "output"}
+    data = spec.model_dump(mode="json", exclude_none=True, exclude=free)
     if kind != "optimized":  # The chains of a search share what they find.
         del data["sampler"]["runs"]
     data["sampler"].pop("until", None)

@@ -245,7 +245,7 @@ def _agree(layout: Layout, given: Portable, kind: Kind) -> tuple[Manifest, Map |
             f"{layout.root} holds an ensemble of another spec or map:\n"
             + "".join(f"  {change}\n" for change in changes)
             + f"{_ELSEWHERE}, or delete this one to start again. "
-            f"Only `title`, `analysis`{runs} and `sampler.until` may change, and "
+            f"Only `title`, `analysis`, `report`{runs} and `sampler.until` may change, and "
             "`sampler.max_tries` may rise."
         )
     return manifest, stored_map

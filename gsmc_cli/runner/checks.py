@@ -55,7 +55,7 @@ def check_spec(spec: Spec, job: Job, reporter: Reporter, *, particles_here: bool
         if job.kind != "smc":
             raise InputError(NEEDS_SAMPLE)
         parent = open_parent(spec, target.map, spec.sampler.runs)
-    if spec.analysis.keep:
+    if spec.analysis.keep or spec.analysis.statistics or spec.report.headline:
         from gsmc_cli.analysis.runs.keep import check_conditions
 
         check_conditions(spec, target)

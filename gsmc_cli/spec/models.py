@@ -1,9 +1,9 @@
 """The spec: every key that a user can write."""
 
 from collections.abc import Iterator
-from typing import Annotated, Any, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_serializer, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from gsmc_cli.spec.analysis_section import Analysis, Homes
 from gsmc_cli.spec.base import Columns, PlanSource, Section
@@ -28,15 +28,15 @@ class Population(Section):
 
     column: Columns
     """The column that holds each unit's population, or several to be summed."""
-    tolerance: NonNegative | None = None
-    """How far the population per seat may lie from the ideal: 0.005 or 0.5%."""
+    tolerance: NonNegative | Literal["exact"] | None = None
+    """How far the population per seat may lie from the ideal: 0.005, 0.5%, or `exact`."""
     bounds: tuple[NonNegative, NonNegative] | None = None
     """In place of `tolerance`: the least and most people per seat, both inclusive."""
 
     @field_validator("tolerance")
     @classmethod
-    def _is_a_fraction(cls, tolerance: float | None) -> float | None:
-        if tolerance is not None and tolerance >= 1:
+    def _is_a_fraction(cls, tolerance: float | str | None) -> float | str | None:
+        if isinstance(tolerance, float) and tolerance >= 1:
             raise ValueError(
                 f"{tolerance:g} allows a deviation of {tolerance:.0%}. Did you mean {tolerance:g}%?"
                 f" Write `tolerance: {tolerance:g}%`, or give `bounds` for 100% or more"
@@ -159,14 +159,6 @@ class Spec(Section):
     """How it states its findings."""
     output: str | None = None
     """The ensemble's folder; by default runs/<the spec's name> under the current folder."""
-
-    @model_serializer(mode="wrap")
-    def _report_goes_with_analysis(self, dump: Any) -> Any:
-        """Neither changes a plan, so a record that leaves out the one leaves out the other."""
-        data = dump(self)
-        if "analysis" not in data:
-            data.pop("report", None)
-        return data
 
     @property
     def total_seats(self) -> int:

@@ -29,6 +29,8 @@ def build_balance(section: Population, seats: int, map: Map, groups: Ints) -> Ba
         raise InputError(f"`{name}` is 0 in every unit. Name another column.")
     if section.bounds:
         least, most = (_as_typed(bound) for bound in section.bounds)
+    elif section.tolerance == "exact":
+        least, most = Fraction(math.floor(total / seats)), Fraction(math.ceil(total / seats))
     else:
         tolerance = _as_typed(section.tolerance or 0.0)
         least, most = total / seats * (1 - tolerance), total / seats * (1 + tolerance)

@@ -137,6 +137,8 @@ def _bounds(spec: Spec, target: Target) -> list[str]:
     unit = "district" if target.seats == target.districts else "seat"
     if spec.population.tolerance is None:
         rule = f"the bounds lie {least:+.3g}% and {most:+.3g}% from that"
+    elif spec.population.tolerance == "exact":
+        rule = "each has that number, rounded down or up to a whole person"
     else:
         rule = f"each may differ from that by at most {most:g}%"
     lines = [f"The ideal is {amount(ideal)} people a {unit}, and {rule}."]

@@ -33,8 +33,8 @@ def notice_slips(spec: Spec, map: Map, findings: Findings) -> None:
                 'any other. If it means "none", add to the spec, under map:\n'
                 f"  blank: {{{quoted(column)}: {quoted(blanks)}}}"
             )
-    tolerance = spec.population.tolerance or 0
-    if tolerance >= _WIDE_TOLERANCE and len(map) > _LARGE_MAP:
+    tolerance = spec.population.tolerance
+    if isinstance(tolerance, float) and tolerance >= _WIDE_TOLERANCE and len(map) > _LARGE_MAP:
         findings.warn(
             f"population.tolerance: {tolerance:g} allows a deviation of {tolerance:.0%}. If you "
             f"meant {tolerance:g}%, write `tolerance: {tolerance:g}%`."

@@ -57,6 +57,16 @@ def test_bounds_are_inclusive_and_exact(study, people, tolerance):
     )
 
 
+@pytest.mark.parametrize(
+    ("people", "lower", "upper"),
+    [([3, 4, 2, 4], 6, 7), ([3, 4, 3, 4], 7, 7), ([3.5, 4, 2, 3.2], 60, 70)],
+)
+def test_exact_balance_rounds_the_ideal_down_and_up(study, people, lower, upper):
+    population = {"column": "pop", "tolerance": "Exact"}
+    balance = study(pop=people).target(population=population).balance
+    assert (balance.lower[1], balance.upper[1]) == (lower, upper)
+
+
 def test_bounds_are_in_people_per_seat(study):
     population = {"column": "pop", "bounds": [0.7, 1.1]}
     balance = study(pop=[1, 1, 1]).target(population=population, seats=3, sizes={"max": 2}).balance
