@@ -49,7 +49,8 @@ class Choice(Struct):
     # Of a double cut: the other such vertex or NONE, and the arc added. Otherwise both are NONE.
     second_vertex: int
     added: int
-    # The side of each child of the cluster. Then, as bits by word, the side of every node.
+    # The side of each child of the cluster, and of what hangs from a finest piece.
+    # Then, as bits by word, the side of every node.
     side: Bytes
     sides: Longs
 
@@ -102,6 +103,16 @@ def first_option(cuts: Cuts, population: int) -> int:
 def any_balanced(cuts: Cuts, lowest: int, highest: int) -> bool:
     """Whether a cut could be balanced with some population in this range on one side."""
     return lowest <= cuts.most and cuts.lowest[first_option(cuts, lowest)] <= highest
+
+
+@kernel
+def shortfall(cuts: Cuts, population: int) -> float:
+    """The people by which a side misses the nearest option."""
+    if population > cuts.most:
+        return float(population - cuts.most)
+    option = first_option(cuts, population)
+    gap = max(cuts.lowest[option] - population, 0)
+    return float(min(gap, population - cuts.highest[option - 1]) if option else gap)
 
 
 @kernel

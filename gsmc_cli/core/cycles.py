@@ -16,12 +16,13 @@ from gsmc_cli.core.double_cuts import list_boundary, offer_double_cuts
 from gsmc_cli.core.energy import keep_redraw, stage_redraw
 from gsmc_cli.core.joining import join_trees, second_arc
 from gsmc_cli.core.linkable import update_touching
+from gsmc_cli.core.offers import offer_pick
 from gsmc_cli.core.plan import NONE
 from gsmc_cli.core.proposals import ACCEPTED, PASSED, REFUSED, Proposing
 from gsmc_cli.core.region import gather
 from gsmc_cli.core.sides import mark_sides
 from gsmc_cli.core.streams import uniform
-from gsmc_cli.core.trees import draw_tree_around, offer_pick
+from gsmc_cli.core.trees import draw_tree_around
 from gsmc_cli.core.workspace import Workspace, take_up
 
 

@@ -25,24 +25,19 @@ from gsmc_cli.core.cuts import edge_mass
 from gsmc_cli.core.double_cuts import cut_factor
 from gsmc_cli.core.energy import keep_redraw, stage_redraw
 from gsmc_cli.core.forests import effective_boundary, joined_mass, weigh_trees
+from gsmc_cli.core.graph import cluster_of_arc
 from gsmc_cli.core.instructions import fetch
 from gsmc_cli.core.joining import join_trees, second_arc
 from gsmc_cli.core.linkable import update_touching
 from gsmc_cli.core.network import resistance_ratio, update_network
+from gsmc_cli.core.offers import draws_for, offer_piece, redraw_piece
 from gsmc_cli.core.plan import NONE
 from gsmc_cli.core.proposals import ACCEPTED, PASSED, REFUSED, Proposing
 from gsmc_cli.core.region import gather, list_children, top_cluster
 from gsmc_cli.core.rules import FOREST, GRAPH, LINKING_EDGE
+from gsmc_cli.core.searching import Searching, chance_of_arc, draw_cut, draw_tree
 from gsmc_cli.core.sides import mark_sides
 from gsmc_cli.core.streams import uniform
-from gsmc_cli.core.trees import (
-    Searching,
-    chance_of_arc,
-    draw_cluster,
-    draw_cut,
-    draw_tree,
-    offer_piece,
-)
 from gsmc_cli.core.workspace import STOP, Workspace, finish_cut_trees, take_up
 
 
@@ -70,7 +65,7 @@ def _redraw(work: Workspace, arc: int, given: Proposing, search: Searching, beta
     trees = 0
     while not draw_cut(tree, search):
         trees += 1
-        if trees == rules.trees_per_move or fetch(work.counters, STOP):
+        if trees == search.trees or fetch(work.counters, STOP):
             return REFUSED
     mark_sides(tree)
     log_ratio = stage_redraw(work, a, b, given.strengths, beta)
@@ -114,7 +109,8 @@ def _is_fresh_below(work: Workspace, arc: int, search: Searching, limit: float) 
     is_joined = search.doubles and graph.level[arc] == 0
     choice.is_choosing, choice.mass = False, 0.0
     if not is_joined:
-        choice.mass = edge_mass(work.cuts, plan.population[plan.label[graph.tail[arc]]])
+        people = plan.population[plan.label[graph.tail[arc]]]
+        choice.mass = edge_mass(work.cuts, people) * search.scales[cluster_of_arc(graph, arc)]
     for own, root_arc in ((work.spare, arc), (work.second_spare, graph.twin[arc])):
         if not is_joined and max(search.k, choice.mass) >= limit:
             return False
@@ -130,11 +126,12 @@ def _is_fresh_below(work: Workspace, arc: int, search: Searching, limit: float) 
         size = tree.region.size[piece]
         is_single = uniform(work.stream) < cut_factor(size, boundary, 0)
         length = join_trees(work, arc, NONE if is_single else second)
-        offer_piece(tree, piece, search, cut_factor(size, boundary, length))
-        for _ in range(search.draws[piece] - 1):
+        draws = draws_for(tree, piece)
+        offer_piece(tree, piece, draws, cut_factor(size, boundary, length))
+        for _ in range(draws - 1):
             if choice.mass < limit:
-                draw_cluster(tree, piece)
-                offer_piece(tree, piece, search, 0.0)
+                redraw_piece(tree, piece)
+                offer_piece(tree, piece, draws, 0.0)
     return max(search.k, choice.mass) < limit
 
 

@@ -1,8 +1,8 @@
 """What every move is given, and what it answers."""
 
 from gsmc_cli.core.buffers import Reals
+from gsmc_cli.core.searching import Searching
 from gsmc_cli.core.structs import Struct
-from gsmc_cli.core.trees import Searching
 
 # A move passes where it makes no proposal from the edge that was drawn.
 PASSED, REFUSED, ACCEPTED = range(3)

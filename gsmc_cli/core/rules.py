@@ -32,7 +32,6 @@ class Rules(Struct):
     simple_weights: bool
     # α, or 0 for the uniform cut rule.
     cut_alpha: float
-    trees_per_move: int
 
 
 @kernel

@@ -28,11 +28,17 @@ def mark_sides(tree: Tree) -> None:
         first = graph.lowest_child[cluster]
         for i in range(first, region.end_child[cluster]):
             child = tree.order[i]
+            if child == marked:
+                continue
             if marked == NONE:
-                _mark(tree, child, choice.side[child])
-            elif child != marked:
-                arc = tree.up[child] >> LOW_BITS
-                _mark(tree, child, choice.root_side if i == first else has(sides, graph.head[arc]))
+                side = choice.side[child]
+            elif i == first:
+                side = choice.root_side
+            else:
+                head = graph.head[tree.up[child] >> LOW_BITS]
+                is_noted = graph.cluster[head] == choice.cluster
+                side = choice.side[child] if is_noted else has(sides, head)
+            _mark(tree, child, side)
         marked, cluster = cluster, graph.cluster[cluster]
 
 

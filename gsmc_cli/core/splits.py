@@ -12,10 +12,10 @@ from gsmc_cli.core.compiling import entry_point, kernel
 from gsmc_cli.core.instructions import fetch, fetch_add, window
 from gsmc_cli.core.plan import NONE, Particles, load_plan, store_plan
 from gsmc_cli.core.rules import GRAPH, LINKING_EDGE
+from gsmc_cli.core.searching import Searching, draw_cut
 from gsmc_cli.core.sides import mark_sides
 from gsmc_cli.core.streams import subkey
 from gsmc_cli.core.structs import Struct
-from gsmc_cli.core.trees import Searching, draw_cut
 from gsmc_cli.core.weights import WITHOUT_TERM, list_mergeable, weigh
 from gsmc_cli.core.workspace import (
     DONE,

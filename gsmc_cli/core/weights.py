@@ -23,7 +23,7 @@ from gsmc_cli.core.plan import NONE, Plan
 from gsmc_cli.core.region import gather
 from gsmc_cli.core.rules import FOREST, GRAPH, LINKING_EDGE, log_look_ahead
 from gsmc_cli.core.scores import add_region, settle
-from gsmc_cli.core.trees import Searching, chance_of_arc
+from gsmc_cli.core.searching import Searching, chance_of_arc
 from gsmc_cli.core.workspace import Workspace, pair_preference, region_log_tau, take_up, unscore
 
 # A row of log weights holds the true one, then what it would be with ρ = 1, then what it would be

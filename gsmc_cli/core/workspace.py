@@ -74,6 +74,7 @@ def new_workspace(
     """`columns` is the `column_starts` of the graph, or [0] if ρ is 1."""
     stream, cuts, plan = Stream(), new_cuts(rules), new_plan(graph, rules.districts)
     choice = Choice(stream=stream, side=len(graph.cluster), sides=words_for(graph.nodes))
+    tree = new_tree(graph, cuts, choice, stream)
     return Workspace(
         graph=graph,
         rules=rules,
@@ -82,9 +83,9 @@ def new_workspace(
         plan=plan,
         cuts=cuts,
         choice=choice,
-        tree=new_tree(graph, cuts, choice, stream),
-        spare=new_tree(graph, cuts, choice, stream),
-        second_spare=new_tree(graph, cuts, choice, stream),
+        tree=tree,
+        spare=new_tree(graph, cuts, choice, stream, tree),
+        second_spare=new_tree(graph, cuts, choice, stream, tree),
         new_up_arc=graph.nodes,
         forest=new_forest(graph, cuts),
         touching=new_touching(plan),

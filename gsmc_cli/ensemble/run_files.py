@@ -16,6 +16,8 @@ from gsmc_cli.ensemble.records import Plans, Step
 
 # Units × plans in a row group, which is what a writer or a reader holds in memory.
 _BATCH_CELLS = 2**21
+# A reader passes over the map a few times for each group, however few plans it has.
+_FEWEST_PLANS = 32
 _LIST = pa.list_(pa.field("element", pa.int32(), nullable=False))
 _PLAN_COLUMNS = {
     "run": pa.int32(),
@@ -78,7 +80,7 @@ def _row_groups(run: int, batches: Iterable[Plans], schema: pa.Schema) -> Iterat
     draws = 0
     for plans in batches:
         count, units = plans.assignment.shape
-        size = math.ceil(_BATCH_CELLS / units)
+        size = max(math.ceil(_BATCH_CELLS / units), _FEWEST_PLANS)
         start = 0
         while start < count:
             rows = slice(start, min(count, start + size - draws % size))
@@ -137,7 +139,8 @@ class RunFiles:
             scratch,
             schema,
             self._stamp("plans"),
-            use_dictionary=["run", "assignment.list.element", "seats.list.element"],
+            # A dictionary would make a map of blocks several times slower to write.
+            use_dictionary=["run", "seats.list.element"],
             write_statistics=["run", "draw"],
         ) as writer:
             for group in _row_groups(self.run, chain([first], batches), schema):

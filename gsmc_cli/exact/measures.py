@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gsmc_cli.arrays import Floats, Ints
+from gsmc_cli.arrays import Bools, Floats, Ints
 from gsmc_cli.kernel_cache import compiled
+
+_TILE = 256
 
 
 def plain(array: Any, dtype: type = np.int64) -> NDArray[Any]:
@@ -20,9 +22,7 @@ def plain(array: Any, dtype: type = np.int64) -> NDArray[Any]:
 
 def district_indices(assignment: Ints, districts: int) -> Ints:
     """Districts from 0, checked, since compiled code would index with anything."""
-    if assignment.size and not (assignment.min() >= 1 and assignment.max() <= districts):
-        raise ValueError(f"an assignment names a district outside 1 to {districts}")
-    return plain(assignment - 1, np.int32)
+    return plain(_checked(assignment, districts).view(np.int32) - 1, np.int32)
 
 
 def column_totals(assignment: Ints, districts: int, columns: Floats | Ints) -> Floats:
@@ -30,9 +30,9 @@ def column_totals(assignment: Ints, districts: int, columns: Floats | Ints) -> F
 
     One pass is several times faster than a column at a time. Integers below 2**53 sum exactly.
     """
-    totals = np.zeros((len(assignment), districts, columns.shape[1]))
-    _add_columns(_unsigned(assignment, districts), plain(columns, float), totals)
-    return np.ascontiguousarray(totals.transpose(2, 0, 1))
+    totals = np.zeros((len(assignment), districts + 1, columns.shape[1]))
+    _add_columns(_checked(assignment, districts), plain(columns, float), totals)
+    return np.ascontiguousarray(totals[:, 1:].transpose(2, 0, 1))
 
 
 def district_totals(assignment: Ints, districts: int, values: Floats | Ints) -> Floats:
@@ -51,10 +51,12 @@ def borders(
     assignment: Ints, districts: int, edges: Ints, lengths: Floats | None = None
 ) -> tuple[Ints, Floats]:
     """Each plan's cut edges; and the number, or the length, of those that leave each district."""
-    cuts, totals = np.zeros(len(assignment), np.int64), np.zeros((len(assignment), districts))
+    cuts, totals = np.zeros(len(assignment), np.int64), np.zeros((len(assignment), districts + 1))
     lengths = np.ones(len(edges)) if lengths is None else plain(lengths, float)
-    _add_borders(_unsigned(assignment, districts), plain(edges, np.uint32), lengths, cuts, totals)
-    return cuts, totals
+    ever = ever_cut(assignment, edges)
+    plans = _checked(assignment, districts)
+    _add_borders(plans, plain(edges[ever], np.uint32), lengths[ever], cuts, totals)
+    return cuts, totals[:, 1:]
 
 
 def boundary_totals(
@@ -74,7 +76,7 @@ def label_touches(assignment: Ints, labels: Ints) -> Ints:
     districts = int(assignment.max(initial=1))
     touches = np.zeros((len(assignment), _count(labels)), np.int32)
     order = np.argsort(labels, kind="stable")[np.count_nonzero(labels < 0) :]
-    _touch(district_indices(assignment, districts), districts, plain(labels), order, touches)
+    _touch(_checked(assignment, districts), districts + 1, plain(labels), order, touches)
     return touches
 
 
@@ -82,22 +84,45 @@ def label_pieces(assignment: Ints, edges: Ints, labels: Ints) -> Ints:
     """Shape (plans, labels): the connected pieces of district ∩ label, summed over districts."""
     inside = edges[(labels[edges[:, 0]] == labels[edges[:, 1]]) & (labels[edges[:, 0]] >= 0)]
     pieces = np.zeros((len(assignment), _count(labels)), np.int32)
-    plans = plain(assignment, np.int32)
-    _count_pieces(plans, plain(inside), plain(labels[np.newaxis], np.int32), pieces)
+    ever = ever_cut(assignment, inside)
+    kept, group = contracted(assignment.shape[1], inside[~ever])
+    plans = plain(assignment.take(kept, axis=1), np.int32)
+    _count_pieces(plans, group[inside[ever]], plain(labels[np.newaxis, kept], np.int32), pieces)
     return pieces
 
 
 def district_pieces(assignment: Ints, districts: int, edges: Ints) -> Ints:
     """Shape (plans, districts): each district's connected pieces, so 1 where it is contiguous."""
     pieces = np.zeros((len(assignment), districts), np.int32)
-    plans = district_indices(assignment, districts)
-    _count_pieces(plans, plain(edges), plans, pieces)
+    ever = ever_cut(assignment, edges)
+    kept, group = contracted(assignment.shape[1], edges[~ever])
+    plans = district_indices(assignment.take(kept, axis=1), districts)
+    _count_pieces(plans, group[edges[ever]], plans, pieces)
     return pieces
 
 
-def _unsigned(assignment: Ints, districts: int) -> Ints:
-    """Numba tests a signed index for being negative, which slows the tightest loops."""
-    return district_indices(assignment, districts).view(np.uint32)
+def ever_cut(assignment: Ints, edges: Ints) -> Bools:
+    """Whether any of the plans cuts each edge. On a map of blocks, few edges need a second look."""
+    by_unit = np.zeros((assignment.shape[1], -(-len(assignment) // 4) * 4), np.uint16)
+    _transpose(plain(assignment, np.int32), by_unit)
+    return np.asarray(_rows_differ(by_unit.view(np.uint64), plain(edges)))
+
+
+def contracted(units: int, edges: Ints) -> tuple[Ints, Ints]:
+    """One unit of each group that the edges connect, and the group of every unit."""
+    roots = _roots(units, plain(edges))
+    is_root = roots == np.arange(units)
+    return np.flatnonzero(is_root), (np.cumsum(is_root) - 1)[roots]
+
+
+def _checked(assignment: Ints, districts: int) -> Ints:
+    """Districts from 1, without a copy if possible.
+
+    They are unsigned, since Numba tests a signed index for being negative, which slows tight loops.
+    """
+    if assignment.size and not (assignment.min() >= 1 and assignment.max() <= districts):
+        raise ValueError(f"an assignment names a district outside 1 to {districts}")
+    return plain(assignment, np.int32).view(np.uint32)
 
 
 def _count(labels: Ints) -> int:
@@ -119,6 +144,36 @@ def join(parent: Ints, a: int, b: int) -> bool:
     a, b = find_root(parent, a), find_root(parent, b)
     parent[min(a, b)] = max(a, b)
     return a != b
+
+
+@compiled
+def _roots(units: int, edges: Ints) -> Ints:
+    parent = np.arange(units)
+    for edge in range(len(edges)):
+        join(parent, edges[edge, 0], edges[edge, 1])
+    for unit in range(units - 1, -1, -1):
+        parent[unit] = parent[parent[unit]]
+    return parent
+
+
+@compiled
+def _transpose(plans: Ints, by_unit: Ints) -> None:
+    for start in range(0, plans.shape[1], _TILE):
+        for i in range(len(plans)):
+            plan, rows = plans[i, start : start + _TILE], by_unit[start : start + _TILE]
+            for unit in range(len(plan)):
+                rows[unit, i] = plan[unit]
+
+
+@compiled
+def _rows_differ(rows: Ints, edges: Ints) -> Bools:
+    differ = np.zeros(len(edges), np.bool_)
+    for edge in range(len(edges)):
+        for column in range(rows.shape[1]):
+            if rows[edges[edge, 0], column] != rows[edges[edge, 1], column]:
+                differ[edge] = True
+                break
+    return differ
 
 
 @compiled

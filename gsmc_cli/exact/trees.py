@@ -5,16 +5,27 @@ more for each coarser boundary that it crosses. Hierarchical trees are the minim
 under those levels.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from gsmc_cli.arrays import Bools, Floats, Ints
-from gsmc_cli.exact.measures import district_indices, find_root, join, label_touches, plain
+from gsmc_cli.exact.measures import (
+    contracted,
+    district_indices,
+    ever_cut,
+    find_root,
+    join,
+    label_touches,
+    plain,
+)
 from gsmc_cli.kernel_cache import compiled
 from gsmc_cli.target.model import Part, Target
 
 
+@lru_cache(maxsize=1)
 def part_edges(target: Target, part: Part) -> tuple[Ints, Ints]:
     """A part's links, as positions in `part.units`, and their levels, finest first."""
     position = np.full(len(target.map), -1)
@@ -34,10 +45,15 @@ def is_hierarchical(target: Target, part: Part, assignment: Ints) -> Bools:
     So it is false, too, of a plan with a district in pieces. `assignment` covers the whole map.
     """
     edges, levels = part_edges(target, part)
-    plans = assignment[:, part.units]
-    districts = label_touches(plans, np.zeros(len(part.units), np.int64))[:, 0]
-    kept = _tree_edges_inside(plain(plans, np.int32), plain(edges), _level_starts(levels))
-    return np.asarray(kept == len(part.units) - districts)
+    plans = assignment.take(part.units, axis=1)
+    # Kruskal's algorithm would take these first in every plan.
+    ever = ever_cut(plans, edges)
+    settled = ~ever & (levels <= levels[ever].min(initial=levels.max(initial=0)))
+    units, group = contracted(len(part.units), edges[settled])
+    plans, starts = plans.take(units, axis=1), _level_starts(levels[~settled])
+    districts = label_touches(plans, np.zeros(len(units), np.int64))[:, 0]
+    kept = _tree_edges_inside(plain(plans, np.int32), group[edges[~settled]], starts)
+    return np.asarray(kept == len(units) - districts)
 
 
 def part_log_trees(target: Target, part: Part, assignment: Ints) -> Floats:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gsmc_cli.arrays import Floats, Ints
-from gsmc_cli.core.plan import Particles
+from gsmc_cli.core.plan import Particles, get_labels
 from gsmc_cli.ensemble.records import Plans, Step
 from gsmc_cli.sampler.polling import no_poll
 from gsmc_cli.sampler.workers import Workers
@@ -35,18 +35,22 @@ def whole_plans(
             columns = workers.inspect(particles, no_poll)[1].T
             scores |= zip(workers.problem.part.terms, columns, strict=True)
     size = max(1, BATCH_LABELS // len(target.map))
+    # The nodes of all parts lie side by side, after a column for each fixed district.
+    column, width, fixed = target.fixed - 1, len(target.fixed_seats), len(target.fixed_seats)
+    for workers, _ in parts:
+        column[workers.problem.part.units] = width + workers.problem.unit_node
+        width += workers.problem.graph.nodes
+    kind = np.min_scalar_type(target.districts)
     for start in range(0, len(log_weights), size):
         rows = np.arange(start, min(start + size, len(log_weights)))
-        blocks = [np.tile(target.fixed[target.fixed > 0].astype(np.uint16), (len(rows), 1))]
-        units: list[Ints] = [np.flatnonzero(target.fixed)]
+        labels = [np.tile(np.arange(1, fixed + 1, dtype=kind), (len(rows), 1))]
         seats = [np.tile(target.fixed_seats, (len(rows), 1))]
-        for workers, particles in parts:
+        for _, particles in parts:
             first_district = sum(block.shape[1] for block in seats) + 1
-            blocks.append(workers.problem.unit_labels(particles, rows) + first_district)
-            units.append(workers.problem.part.units)
+            labels.append(get_labels(particles, rows).astype(kind, copy=False) + first_district)
             seats.append(particles.seats[rows])
         yield Plans(
-            assignment=np.take(np.hstack(blocks), np.argsort(np.concatenate(units)), axis=1),
+            assignment=np.take(np.hstack(labels), column, axis=1),
             seats=np.hstack(seats),
             weight=np.exp(log_weights[rows]),
             log_weight=log_weights[rows],

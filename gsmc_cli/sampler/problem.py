@@ -10,7 +10,7 @@ from gsmc_cli.core.determinants import column_starts
 from gsmc_cli.core.graph import Graph, lay_out, log_spanning_trees
 from gsmc_cli.core.plan import Particles, copy_rows, get_labels, new_particles
 from gsmc_cli.core.rules import FOREST, GRAPH, LINKING_EDGE, Rules
-from gsmc_cli.core.trees import Searching
+from gsmc_cli.core.searching import Searching
 from gsmc_cli.core.workspace import Workspace, new_workspace
 from gsmc_cli.errors import InputError
 from gsmc_cli.sampler.terms.tables import Placement, build_terms, custom_functions
@@ -31,6 +31,8 @@ _EASING_STEPS = 6
 # A piece is small up to the size of the counties that hold this share of the nodes, or this size.
 _SMALL_SHARE = 0.25
 _ALWAYS_SMALL = 32
+# Where double cuts pay, most trees fail early, so a move may draw this many times as many.
+_DOUBLE_PATIENCE = 5
 
 
 class Problem:
@@ -68,7 +70,9 @@ class Problem:
         self.search_chances = np.ones(len(self.graph.cluster))
         if settings.space == "graph":
             self.search_chances = search_chances(self.graph)
-        self.piece_draws = piece_draws(self.graph, part.districts)
+        # Double cuts are many and light, so the rare cuts between whole pieces are made light too.
+        coarseness = self.graph.size / np.maximum(np.diff(self.graph.lowest_child), 1)
+        self._scales = np.ones(len(coarseness)), 1 / np.sqrt(coarseness)
         self.rules = _rules(target, part, settings)
         self.custom = custom_functions(target, part)
         self.terms = build_terms(
@@ -80,7 +84,9 @@ class Problem:
         return new_workspace(self.graph, self.rules, self.terms, self._columns, counters)
 
     def searching(self, k: float, doubles: bool) -> Searching:
-        return Searching(k=k, doubles=doubles, chances=self.search_chances, draws=self.piece_draws)
+        trees = self.settings.trees_per_move * (_DOUBLE_PATIENCE if doubles else 1)
+        chances, scales = self.search_chances, self._scales[doubles]
+        return Searching(k=k, doubles=doubles, chances=chances, scales=scales, trees=trees)
 
     def new_particles(self, count: int) -> Particles:
         return new_particles(self.graph, self.rules, count)
@@ -161,13 +167,6 @@ def search_chances(graph: Graph) -> Floats:
     return chances
 
 
-def piece_draws(graph: Graph, districts: int, share: float = 4) -> Ints:
-    """By vertex: R, so that a piece's trees take several times as long as the tree above them."""
-    siblings = np.diff(graph.lowest_child)[graph.cluster] * (graph.cluster >= 0)
-    in_a_pair = 2 * np.bincount(graph.tier)[graph.tier] / districts
-    return np.maximum(1, share * np.minimum(siblings, in_a_pair) // graph.size).astype(int)
-
-
 def _small_piece(sizes: Ints) -> int:
     """n₀, from the size of each child's piece."""
     return max(_ALWAYS_SMALL, int(np.quantile(sizes, _SMALL_SHARE)))
@@ -196,5 +195,4 @@ def _rules(target: Target, part: Part, settings: SamplerSettings) -> Rules:
         district_only=settings.schedule == "district_only",
         simple_weights=settings.weights == "simple",
         cut_alpha=settings.cut_alpha if settings.cut_rule == "deviation" else 0,
-        trees_per_move=settings.trees_per_move,
     )

@@ -6,7 +6,7 @@ import numba
 import numpy as np
 
 from gsmc_cli.core.plan import load_plan
-from gsmc_cli.core.trees import Searching
+from gsmc_cli.core.searching import Searching
 from gsmc_cli.sampler.pilot.splits import _Tuner
 from gsmc_cli.sampler.polling import no_poll
 from gsmc_cli.sampler.problem import Problem
@@ -41,8 +41,8 @@ def grown(problem, regions, count=30):
 
 def everywhere(problem, doubles=False):
     """A search that keeps every tree with a cut, and looks in every piece."""
-    chances = np.ones(len(problem.graph.cluster))
-    return Searching(doubles=doubles, chances=chances, draws=problem.piece_draws)
+    ones = np.ones(len(problem.graph.cluster))
+    return Searching(doubles=doubles, chances=ones, scales=ones)
 
 
 def labels_of(work):

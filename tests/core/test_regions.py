@@ -6,11 +6,19 @@ import pytest
 from gsmc_cli.core.bitsets import WORD
 from gsmc_cli.core.plan import NONE, get_labels
 from gsmc_cli.core.region import gather, list_children, list_nodes
+from gsmc_cli.core.searching import draw_cut
 from gsmc_cli.core.sides import mark_sides
-from gsmc_cli.core.trees import draw_cut
 from gsmc_cli.core.workspace import apply_cut, take_up
 from gsmc_cli.exact.scores import score_plans
-from tests.core.harness import call, everywhere, grown, labels_of, loaded, members, scattered_problem
+from tests.core.harness import (
+    call,
+    everywhere,
+    grown,
+    labels_of,
+    loaded,
+    members,
+    scattered_problem,
+)
 from tests.sampler.small import draw, make_target, scattered_map, settings
 
 pytestmark = pytest.mark.exhaustive

@@ -10,12 +10,21 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from gsmc_cli.core import cuts, sides, streams, trees, workspace
+from gsmc_cli.core import cuts, searching, sides, streams, trees, workspace
 from gsmc_cli.core.plan import NONE
 from gsmc_cli.core.region import gather
 from gsmc_cli.core.rules import Rules
 from tests.core import naive
-from tests.core.harness import HIERARCHIES, call, everywhere, grown, labels_of, loaded, members, scattered_problem
+from tests.core.harness import (
+    HIERARCHIES,
+    call,
+    everywhere,
+    grown,
+    labels_of,
+    loaded,
+    members,
+    scattered_problem,
+)
 
 
 def test_the_generator_is_splitmix64():
@@ -63,11 +72,11 @@ def draw_whole(work, search, a, b, root_arc):
     workspace.take_up(work, a, b)
     tree, choice, is_cut = work.tree, work.choice, False
     if root_arc == NONE:
-        is_cut = trees.draw_cut(tree, search)
+        is_cut = searching.draw_cut(tree, search)
     else:
         gather(tree.region, work.plan, a, NONE)
         choice.mass = 0.0
-        trees.draw_tree(tree, root_arc, search)
+        searching.draw_tree(tree, root_arc, search)
     if is_cut:
         sides.mark_sides(tree)
     before = tree.effort

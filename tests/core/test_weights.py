@@ -4,7 +4,7 @@ import numba
 import numpy as np
 import pytest
 
-from gsmc_cli.core import network, sides, trees, workspace
+from gsmc_cli.core import network, searching, sides, workspace
 from gsmc_cli.core.linkable import is_linkable
 from gsmc_cli.core.moves import move_particles
 from gsmc_cli.core.plan import copy_rows
@@ -17,7 +17,16 @@ from gsmc_cli.sampler.polling import no_poll
 from gsmc_cli.sampler.smc.step import new_births
 from gsmc_cli.sampler.smc.tries import Allotment, find_splits
 from tests.core import naive
-from tests.core.harness import HIERARCHIES, call, everywhere, grown, labels_of, loaded, members, scattered_problem
+from tests.core.harness import (
+    HIERARCHIES,
+    call,
+    everywhere,
+    grown,
+    labels_of,
+    loaded,
+    members,
+    scattered_problem,
+)
 from tests.sampler.small import SCHEDULES, SPACES
 from tests.sampler.tiers import every
 
@@ -80,7 +89,7 @@ def test_linkable_edges_follow_moves(hierarchy):
 def propose(work, search, arc):
     graph, label = work.graph, work.plan.label
     workspace.take_up(work, label[graph.tail[arc]], label[graph.head[arc]])
-    while not trees.draw_cut(work.tree, search):
+    while not searching.draw_cut(work.tree, search):
         pass
     sides.mark_sides(work.tree)
     region, choice = work.tree.region, work.choice

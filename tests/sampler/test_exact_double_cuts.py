@@ -28,18 +28,19 @@ from tests.sampler.tiers import every, first_quick
 
 
 @cache
-def tight_case(counties=None):
-    """Three districts within 6%, so that most trees have a double cut and no single one."""
-    units = irregular_map().units.assign(county=list((counties or "A" * 6) * 3))
-    keys = {"districts": 3, "population": {"column": "pop", "tolerance": 0.06}}
-    map = replace(irregular_map(), units=units)
-    target = make_target(map=map, hierarchy=["county"] if counties else [], **keys)
+def tight_case(tolerance=0.06, **levels):
+    """Three districts, so near to equal that most trees have a double cut and no single one."""
+    units = irregular_map().units.assign(**{name: list(row * 3) for name, row in levels.items()})
+    keys = {"districts": 3, "population": {"column": "pop", "tolerance": tolerance}}
+    target = make_target(map=replace(irregular_map(), units=units), hierarchy=[*levels], **keys)
     return target, enumerate_plans(target)
 
 
 CASES = {
+    "tight counties": lambda: tight_case(county="AAABBB"),
+    # A piece is drawn several times, and is joined to its siblings by several edges.
+    "blocks": lambda: tight_case(0.04, county="AAAABB", town="aabbcc"),
     "tight": tight_case,
-    "tight counties": lambda: tight_case("AAABBB"),
     "two levels": city_case,
     "county": lambda: case("sizes_1_3", hierarchy=["county"]),
     "terms": lambda: case("sizes_2_3", constraints=TERMS, rho=0.6),
@@ -48,7 +49,7 @@ CASES = {
     "fixed": lambda: fixed_case({0, 6, 12}, constraints=WHOLE_PLAN_TERMS, rho=0.8),
     "parts": lambda: case(**PARTS),
 }
-ONE_PART = list(CASES)[:6]
+ONE_PART = list(CASES)[:7]
 DEVIATION = {"cut_rule": "deviation", "cut_alpha": 6}
 
 
@@ -84,7 +85,7 @@ def test_moves(name, keys):
 
 
 @pytest.mark.exhaustive
-@pytest.mark.parametrize("name", ["tight counties", "two levels"])
+@pytest.mark.parametrize("name", ["blocks", "two levels"])
 def test_large_pieces_that_are_searched_by_chance(name, monkeypatch):
     monkeypatch.setattr(problem, "_small_piece", lambda graph: 2)
     target, exact = CASES[name]()

@@ -58,10 +58,10 @@ _MOST_TIMES_THE_PILOT = 6
 _PARTICLES_A_CHAIN = 6
 _CHAIN_SHARES = (0.8, 4.0)
 _LONG_CHAINS = 2
-# A round is worth judging once it has had this effort for each unit of each stored plan, counting
-# this many units more for a plan's statistics. Storing and judging it then take a third as long.
-_JUDGED_EFFORT = 50
-_UNITS_MORE = 500
+# A round is worth judging once it has had this effort for each unit and each district of each
+# stored plan. Storing and judging it then take about half as long.
+_JUDGED_UNIT = 12
+_JUDGED_DISTRICT = 2500
 
 
 def first_design(
@@ -224,7 +224,8 @@ class _Trial:
 
         single = request.plans * self.particle_effort
         single *= single_pass_times(request.target, request.settings) / math.sqrt(2)
-        judged = _JUDGED_EFFORT * request.plans * (len(request.target.map) + _UNITS_MORE)
+        judged = _JUDGED_UNIT * len(request.target.map) + _JUDGED_DISTRICT * request.districts
+        judged *= request.plans
         rounds = {"single_round": first_with(single), "judged_round": first_with(judged)}
         return design.model_copy(update=rounds)
 

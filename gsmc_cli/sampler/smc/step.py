@@ -9,8 +9,8 @@ import numpy as np
 from gsmc_cli.arrays import Floats, Ints
 from gsmc_cli.core.plan import Particles
 from gsmc_cli.core.rules import LINKING_EDGE
+from gsmc_cli.core.searching import Searching
 from gsmc_cli.core.splits import Births, Splits, make_children
-from gsmc_cli.core.trees import Searching
 from gsmc_cli.core.weights import TRUE, WITHOUT_TERM
 from gsmc_cli.ensemble.design import Split
 from gsmc_cli.errors import StalledError
