@@ -34,7 +34,7 @@ from gsmc_cli.text import listing, suggestion
 SpecSource = str | Path | Mapping[str, Any] | Spec
 EnsembleSource = str | Path | Ensemble
 PlansSource: TypeAlias = str | Path | pd.DataFrame | ArrayLike
-FormatName = Literal["csv", "xlsx", "geojson", "gpkg", "matrix", "jsonl", "ben", "stats"]
+FormatName = Literal["csv", "xlsx", "bef", "geojson", "gpkg", "matrix", "jsonl", "ben", "stats"]
 
 
 class ExportOptions(TypedDict, total=False):

@@ -40,6 +40,8 @@ class Sample:
     converged: bool
     ess_min: float
     estimates: list[Estimate]
+    # Of each estimate's statistic.
+    names: list[str]
 
     @property
     def ess_median(self) -> float:
@@ -75,14 +77,15 @@ def sample(spec: Spec, folder: Path, threads: int, source: Path | None = None) -
     ensemble = open_ensemble(folder)
     seconds, megabytes = map(float, timing.read_text().split())
     if not ensemble.runs:  # The time ran out before any was stored.
-        return Sample(seconds, megabytes, -1, False, 0, [])
+        return Sample(seconds, megabytes, -1, False, 0, [], [])
     found = diagnose(ensemble, threads=threads)
     estimates = [each.estimate for each in found.plan_statistics]
     estimates += [rank for each in found.district_statistics for rank in each.ranks]
     passed = bool(found.verdict.converged) and found.audit.passed
-    return Sample(
-        seconds, megabytes, ensemble.round_of(1), passed, found.verdict.ess_min, estimates
-    )
+    names = [each.statistic.name for each in found.plan_statistics]
+    names += [each.statistic.name for each in found.district_statistics for _ in each.ranks]
+    round, ess = ensemble.round_of(1), found.verdict.ess_min
+    return Sample(seconds, megabytes, round, passed, ess, estimates, names)
 
 
 def row(name: str, samples: list[Sample]) -> str:

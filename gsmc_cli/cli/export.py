@@ -26,9 +26,9 @@ def export(
             "-f",
             metavar="FORMAT",
             case_sensitive=False,
-            help="One plan: csv, xlsx, geojson or gpkg. Many: matrix, jsonl or ben. Their "
-            "statistics: stats. By default, what the name of --output implies; else csv with "
-            "--draw, and matrix without.",
+            help="One plan: csv, xlsx, bef (block equivalency), geojson or gpkg. Many: matrix, "
+            "jsonl or ben. Their statistics: stats. By default, what the name of --output "
+            "implies; else csv with --draw, and matrix without.",
         ),
     ] = None,
     output: Annotated[

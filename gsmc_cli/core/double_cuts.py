@@ -1,8 +1,8 @@
 """The double cuts of the tree on one finest piece.
 
-An edge of the piece that is not in the tree closes a cycle. Removing two of the cycle's edges leaves
-two sides, so a tree has thousands of double cuts for each single one, and some of them balance even
-to one person.
+An edge of the piece that is not in the tree closes a cycle. Removing two of the cycle's edges
+leaves two sides, so a tree has thousands of double cuts for each single one, and some of them
+balance even to one person.
 
 An edge of the tree has two *parts*, the nodes below it and all the others. Part 2v lies below the
 exit of v, and part 2v + 1 is the rest. One side of a double cut is two parts that the added edge
@@ -12,15 +12,16 @@ edges with so many on both sides are *heavy*. Only cycles with a heavy edge are 
 time, as the bits of a word.
 
 Two trees with n edges between them come from n single cuts. They also come from a double cut for
-each two of those edges, and each of the L edges of their cycle. The single cuts share 1 / (1 + o) of
-the pair's weight evenly, where o = λ(n − 1) / 2. The cycles share the rest, each among its L cuts.
-So where a search without double cuts counts each cut once, this one counts it
+each two of those edges, and each of the L edges of their cycle. The single cuts share 1 / (1 + o)
+of the pair's weight evenly, where o = λ(n − 1) / 2. The cycles share the rest, each among its L
+cuts. So where a search without double cuts counts each cut once, this one counts it
 
     f = 1 / (1 + o) times if it is single, and f = λ / (L · (1 + o)) times if it is double.
 """
 
 import math
 
+from gsmc_cli.arrays import Ints
 from gsmc_cli.core.bitsets import WORD, without_lowest
 from gsmc_cli.core.buffers import Bytes, Indices, Longs
 from gsmc_cli.core.compiling import kernel
@@ -62,7 +63,7 @@ class Gluing(Struct):
 
 
 def new_gluing(
-    region: Region, cuts: Cuts, choice: Choice, up: Longs, below: Longs, order: Indices
+    region: Region, cuts: Cuts, choice: Choice, up: Ints, below: Ints, order: Ints
 ) -> Gluing:
     nodes = region.graph.nodes
     by_node = ("anchor", "tails", "heads", "on_cycles", "heavy", "next_part")
@@ -107,7 +108,7 @@ def list_added(gluing: Gluing, piece: int) -> int:
 
 @kernel
 def offer_double_cuts(gluing: Gluing, piece: int, count: int) -> int:
-    """Offer the balanced cuts of the first `count` added edges' cycles, and count the nodes visited."""
+    """Offer the balanced cuts of the first `count` added edges, and count the nodes visited."""
     cuts, first_part = gluing.cuts, gluing.first_part
     # A bucket of the table is at least as wide as any option.
     shift = visited = 0
@@ -210,9 +211,7 @@ def _trace_cycles(gluing: Gluing, piece: int, start: int, end: int) -> int:
 
 
 @kernel
-def _offer_with(
-    gluing: Gluing, piece: int, part: int, start: int, shift: int, mask: int
-) -> None:
+def _offer_with(gluing: Gluing, piece: int, part: int, start: int, shift: int, mask: int) -> None:
     """Offer the sides in which this is the larger part."""
     cuts, people = gluing.cuts, _people(gluing, part)
     crossing = gluing.tails[part >> 1] ^ gluing.heads[part >> 1]
@@ -228,8 +227,8 @@ def _offer_with(
                 if lowest <= more <= highest and (more < people or other < part):
                     # The edge must leave one part and enter the other.
                     edges = crossing & (gluing.tails[other >> 1] ^ gluing.heads[other >> 1])
-                    edges &= gluing.tails[part >> 1] ^ gluing.tails[other >> 1] ^ -(
-                        (part ^ other) & 1
+                    edges &= (
+                        gluing.tails[part >> 1] ^ gluing.tails[other >> 1] ^ -((part ^ other) & 1)
                     )
                     if edges:
                         _offer(gluing, piece, part, other, option, start, edges)

@@ -16,7 +16,7 @@ from gsmc_cli.core.workspace import Workspace
 
 @kernel
 def second_arc(work: Workspace, arc: int) -> tuple[int, int]:
-    """Another uniform arc like this one of level 0, or NONE if there is none; and n, their number."""
+    """Another uniform arc between the same regions at level 0, or NONE; and n, their number."""
     graph, region, side = work.graph, work.tree.region, work.tree.pick.side
     for tier in range(graph.levels + 1, 1, -1):
         list_children(region, graph.ancestor[tier * graph.nodes + graph.tail[arc]])

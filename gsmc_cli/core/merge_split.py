@@ -8,14 +8,15 @@ Metropolis-Hastings ratio is exp(β(U − U*)) · g / g*, with U as in `energy`,
     forest space         |C*_η| / |C_η| · Σ(1 / b) / Σ(1 / b*), summed over C_η and C*_η
     linking-edge space   b* / b · τ_η(G/ξ) / τ_η(G/ξ*)
 
-ψ is in both the target and p_cut, so it is left only inside b. With double cuts, the current pair is the
-pick of one of the R trees on the piece that it shares. It is a single or a double cut by their shares
-of its weight, which `double_cuts` gives.
+ψ is in both the target and p_cut, so it is left only inside b.
 
-In graph space a large county is searched for cuts only with probability q, and b counts
-the counties searched. A pair whose boundary lies in such a county is passed over with probability
-1 − q. So q multiplies |C_η| wherever that appears, and cancels with it. A pair that one county
-dominates is passed over more often still, by a chance that depends on the merged region alone.
+With double cuts, the current pair is the pick of one of the R trees on the piece that it shares. It
+is a single or a double cut by their shares of its weight, which `double_cuts` gives.
+
+In graph space a large county is searched for cuts only by chance, and b counts the counties
+searched. A pair is taken up with the probability q that `chance_of_arc` gives its boundary. So q
+multiplies |C_η| wherever that appears, and cancels with it. A pair that one county dominates is
+passed over more often still, by a chance that depends on the merged region alone.
 """
 
 import math
@@ -91,7 +92,7 @@ def _redraw(work: Workspace, arc: int, given: Proposing, search: Searching, beta
 
 @kernel
 def _lies_in_one_county(work: Workspace) -> bool:
-    """Whether one coarsest piece has so many of the merged pair's people that every cut splits it."""
+    """Whether one coarsest piece has so many of the pair's people that every cut splits it."""
     graph, region = work.graph, work.tree.region
     if graph.levels == 0:
         return False

@@ -4,9 +4,9 @@ The tree picks one of its own cuts by mass, and offers that with the mass of the
 of the offers.
 
 A search with double cuts draws R trees on a finest piece, under the same trees above. Each has its
-own uniform edges to the siblings that it is joined to. Its offer is multiplied by the f of its pick,
-and divided by R. Any R keeps the target, provided that it depends only on the region and on which
-clusters the trees above join.
+own uniform edges to the siblings that it is joined to. Its offer is multiplied by the f of its
+pick, and divided by R. Any R keeps the target, provided that it depends only on the region and on
+which clusters the trees above join.
 """
 
 import math

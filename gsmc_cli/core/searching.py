@@ -1,7 +1,7 @@
 """The search of a region for balanced cuts, which draws its tree no further than they require.
 
-The top cluster's tree is drawn first, and a cluster's own tree only if it could hold a balanced cut.
-The others cannot change b or the cut chosen.
+The top cluster's tree is drawn first, and a cluster's own tree only if it could hold a balanced
+cut. The others cannot change b or the cut chosen.
 """
 
 from gsmc_cli.core.buffers import Reals

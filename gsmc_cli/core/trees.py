@@ -54,7 +54,9 @@ class Tree(Struct):
     subsets: Longs
 
 
-def new_tree(graph: Graph, cuts: Cuts, choice: Choice, stream: Stream, whole: Tree | None = None) -> Tree:
+def new_tree(
+    graph: Graph, cuts: Cuts, choice: Choice, stream: Stream, whole: Tree | None = None
+) -> Tree:
     region, vertices = new_region(graph), len(graph.cluster)
     walk = new_walk(region, stream)
     below, order = np.zeros(vertices, np.int64), np.zeros(vertices, np.int32)

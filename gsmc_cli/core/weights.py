@@ -79,7 +79,9 @@ def weigh(
             take_up(work, a, b)
         elif rules.rho != 1 or len(strengths):
             gather(work.tree.region, plan, a, b)
-        log_term = math.log(rules.phi[seats] / (others + rules.phi[seats]) * _boundary(work, pair, search))
+        log_term = math.log(
+            rules.phi[seats] / (others + rules.phi[seats]) * _boundary(work, pair, search)
+        )
         log_term += log_look_ahead(rules, population, seats, districts) + pair_preference(
             work, a, b
         )

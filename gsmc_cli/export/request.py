@@ -10,6 +10,7 @@ from gsmc_cli.errors import InputError
 class Format(StrEnum):
     CSV = "csv"
     XLSX = "xlsx"
+    BEF = "bef"
     GEOJSON = "geojson"
     GPKG = "gpkg"
     MATRIX = "matrix"
@@ -19,7 +20,7 @@ class Format(StrEnum):
 
     @property
     def holds_one_plan(self) -> bool:
-        return self in (Format.CSV, Format.XLSX, Format.GEOJSON, Format.GPKG)
+        return self in (Format.CSV, Format.XLSX, Format.BEF, Format.GEOJSON, Format.GPKG)
 
 
 _SUFFIXES = {

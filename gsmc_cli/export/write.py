@@ -8,6 +8,7 @@ from gsmc_cli.arrays import Ints
 from gsmc_cli.ensemble.folder import Ensemble
 from gsmc_cli.errors import InputError
 from gsmc_cli.export import ben, plan_lines, selection, unit_table
+from gsmc_cli.export.block_equivalency import block_equivalency
 from gsmc_cli.export.destination import destination, refuse_ensemble_file
 from gsmc_cli.export.request import Format, Request
 from gsmc_cli.export.selection import ChosenPlan
@@ -121,6 +122,9 @@ def _write_plan(
             findings.warn(*shapes.geojson_caveats(districts))
         write = shapes.write_geojson if request.format is Format.GEOJSON else shapes.write_gpkg
         write(districts, stream)
+        return
+    if request.format is Format.BEF:
+        stream.write(block_equivalency(plan, ensemble, findings))
         return
     rows = unit_table.plan_rows(plan, ensemble.map, request.columns, is_multi_member(ensemble))
     if request.format is Format.XLSX:

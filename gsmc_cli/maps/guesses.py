@@ -10,7 +10,7 @@ import pandas as pd
 
 from gsmc_cli.files.numbers import to_floats
 from gsmc_cli.maps.columns import district_labels, text_of
-from gsmc_cli.maps.ids import id_candidates
+from gsmc_cli.maps.ids import BLOCK_ID, id_candidates
 
 # Patterns for whole names, in any case, the likeliest first.
 _IDS = (r"geo_?id\w*", r"unique_?id|id", r".*(guid|fips|code|key)\d*", r"precinct|vtd\w*|name\d*")
@@ -23,6 +23,9 @@ _POPULATIONS = (
 )
 _COUNTIES = (r"county", r"county_?(fp|fips|id|code)\d*", r"(county|cnty|parish).*")
 _MUNICIPALITIES = (r"muni(cipality)?|mcd|cousub(fp)?\d*|place(fp)?\d*|city|town",)
+_PRECINCTS = (r"precinct|vtd(st)?_?\d*", r"(precinct|vtd|voting_?district).*", r"block_?group|bg")
+# A precinct of a map of blocks holds at least this many units, on average.
+_BLOCKS_A_PRECINCT = 5
 _PLANS = (
     r"(enacted_)?(cd|cong\w*)(fp)?_?\d*",
     r"enacted\w*|district|constituency|sld[lu]\w*|send(ist)?|hdist",
@@ -59,6 +62,8 @@ class Guesses:
     populations: list[str]
     counties: list[str]
     municipalities: list[str]
+    # Columns of precincts, or of block groups, that each hold several units.
+    precincts: list[str]
     # Each plan's number of districts.
     plans: dict[str, int]
     # The latest first.
@@ -88,6 +93,7 @@ def guess_columns(units: pd.DataFrame) -> Guesses:
         populations=list(dict.fromkeys(populations)),
         counties=_named(complete, _COUNTIES),
         municipalities=_named(units, _MUNICIPALITIES),
+        precincts=[name for name in _named(units, _PRECINCTS) if _groups_units(units[name])],
         plans={name: text[text != ""].nunique() for name, text in plans.items()},
         elections={name: elections[name] for name in titles},
         groups=dict(_groups(counts)),
@@ -107,6 +113,14 @@ def guess_county_digits(name: str, ids: pd.Series) -> tuple[int, int] | None:
         return None
     start = len(parts[0].iloc[0])
     return start + 1, start + 5
+
+
+def guess_block_group_digits(ids: pd.Series) -> tuple[int, int] | None:
+    """Where the block group stands in a column of the Census Bureau's ids of blocks."""
+    prefixes = text_of(ids).str.extract(rf"^(\d{{7}}US|){BLOCK_ID.pattern}$")[0]
+    if prefixes.isna().any() or prefixes.nunique() > 1:
+        return None
+    return len(prefixes.iloc[0]) + 1, len(prefixes.iloc[0]) + 12
 
 
 def guess_edge_table(units_file: Path) -> Path | None:
@@ -151,6 +165,11 @@ def _groups(counts: list[str]) -> Iterator[tuple[str, tuple[str, str]]]:
         )
         if pair := next(pairs, None):
             yield group, pair
+
+
+def _groups_units(values: pd.Series) -> bool:
+    labels = text_of(values)
+    return bool((labels != "").all()) and 1 < labels.nunique() <= len(labels) / _BLOCKS_A_PRECINCT
 
 
 def _holds_counts(values: pd.Series) -> bool:

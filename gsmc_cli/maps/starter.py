@@ -18,7 +18,13 @@ from gsmc_cli.files.opening import ReadOptions
 from gsmc_cli.files.read import read_source, read_table
 from gsmc_cli.files.source import Redistricting
 from gsmc_cli.maps.columns import matching_columns, text_of
-from gsmc_cli.maps.guesses import Guesses, guess_columns, guess_county_digits, guess_edge_table
+from gsmc_cli.maps.guesses import (
+    Guesses,
+    guess_block_group_digits,
+    guess_columns,
+    guess_county_digits,
+    guess_edge_table,
+)
 from gsmc_cli.maps.ids import id_candidates, positions
 from gsmc_cli.spec.settings import SamplerSettings
 from gsmc_cli.text import listing
@@ -27,6 +33,9 @@ _COMMENT_COLUMN = 34
 _MOST_ELECTIONS = 3
 # It is not `county`, because a table that is joined afterwards often has that column.
 _CUT_COUNTY = "census_county"
+_CUT_BLOCK_GROUP = "census_block_group"
+_HIERARCHY_OFF = "splits are counted, but `hierarchy` is off"
+_EXACT = "`tolerance: exact` would balance districts to one person"
 
 IOWA_SPEC = """\
 # Iowa's four congressional districts, drawn from its 99 counties.
@@ -79,6 +88,11 @@ def starter_spec(
     if id_column and not guesses.counties and not matching_columns(source.units, _CUT_COUNTY):
         county = guess_county_digits(id_column, source.units[id_column])
         guesses = replace(guesses, counties=[_CUT_COUNTY] * bool(county))
+    cuts = {_CUT_COUNTY: county} if county else {}
+    has_levels = guesses.precincts or matching_columns(source.units, _CUT_BLOCK_GROUP)
+    if id_column and not has_levels and (cut := guess_block_group_digits(source.units[id_column])):
+        cuts[_CUT_BLOCK_GROUP] = cut
+        guesses = replace(guesses, precincts=[_CUT_BLOCK_GROUP])
     plan_districts = redist.districts or next(iter(guesses.plans.values()), None)
     # Bounds hold only for the number of districts that they were set for.
     bounds = redist.bounds if districts in (None, redist.districts) else None
@@ -100,7 +114,7 @@ def starter_spec(
         f"# The map's {len(source.units):,} units have the columns:",
         *_wrapped(listing(map(_text, source.units.columns), 200)),
         *_map_lines(file, folder, replace(options, id=id_column), edges, is_table),
-        *_county_lines(id_column, county),
+        *_cut_lines(id_column, cuts),
         *_population_lines(guesses),
         _bounds_line(bounds, source.units, guesses, plan_districts),
         count,
@@ -140,12 +154,14 @@ def _choices(
     groups = (f"{name} ({count} / {total})" for name, (count, total) in guesses.groups.items())
     cut = f"characters {county[0]} to {county[1]} of {id_column}" if county else ""
     counties = cut or among(guesses.counties)
+    levels = _block_levels(guesses)
     for key, choice in (
         ("ids", id_column),
         ("edges", edges and edges.name),
         ("population", among(guesses.populations)),
         ("districts", districts),
-        ("counties", counties and f"{counties}; splits are counted, but `hierarchy` is off"),
+        ("counties", counties and (counties if levels else f"{counties}; {_HIERARCHY_OFF}")),
+        ("blocks", levels and f"`hierarchy` follows {listing(levels)}; {_EXACT}"),
         ("plans to compare", listing(plans)),
         ("elections", among(list(guesses.elections), _MOST_ELECTIONS)),
         ("groups", listing(groups)),
@@ -188,10 +204,11 @@ def _map_lines(
     yield _line("  # join: {file: more.csv}", "add columns from a table, matched by id")
 
 
-def _county_lines(id_column: str | None, digits: tuple[int, int] | None) -> Iterator[str]:
-    if id_column and digits:
-        yield _line("  columns:", "a Census id starts with its state and county")
-        yield f"    {_CUT_COUNTY}: {{from: {_text(id_column)}, characters: {list(digits)}}}"
+def _cut_lines(id_column: str | None, cuts: dict[str, tuple[int, int]]) -> Iterator[str]:
+    if id_column and cuts:
+        yield _line("  columns:", "a Census id starts with the areas that hold it")
+        for name, digits in cuts.items():
+            yield f"    {name}: {{from: {_text(id_column)}, characters: {list(digits)}}}"
 
 
 def _population_lines(guesses: Guesses) -> Iterator[str]:
@@ -208,7 +225,10 @@ def _bounds_line(
 ) -> str:
     """A file's bounds as a tolerance, where they are one."""
     if not (bounds and districts and guesses.populations):
-        return _line("  tolerance: 1%", "how far a district may lie from the ideal population")
+        exact = "; or `exact`" if guesses.precincts else ""
+        return _line(
+            "  tolerance: 1%", f"how far a district may lie from the ideal population{exact}"
+        )
     ideal = float(to_floats(units[guesses.populations[0]]).sum()) / districts
     percent = float(f"{100 * (bounds[1] / ideal - 1):.6g}") if ideal > 0 else -1
     ends = [ideal * (1 + sign * percent / 100) for sign in (-1, 1)]
@@ -217,12 +237,21 @@ def _bounds_line(
     return _line(f"  bounds: {list(bounds)}", "people in a district, as the map's file says")
 
 
+def _block_levels(guesses: Guesses) -> list[str]:
+    """The hierarchy of a map of blocks, and none for any other map."""
+    return guesses.counties[:1] + guesses.precincts[:1] if guesses.precincts else []
+
+
 def _rule_lines(guesses: Guesses) -> Iterator[str]:
     county = _text(next(iter(guesses.counties), "COLUMN"))
     yield _line("# seats: 12", "for districts with several seats each,")
     yield _line("# sizes: {min: 3, max: 5}", "the seats in all and in one district")
-    yield _line(f"# hierarchy: [{county}]", "make at most districts - 1 splits of these units;")
-    yield _line("#", "while it is off, the sampled plans ignore counties")
+    if levels := ", ".join(map(_text, _block_levels(guesses))):
+        yield _line(f"hierarchy: [{levels}]", "make at most districts - 1 splits at each level;")
+        yield _line("#", "without it, a state's blocks are very slow to sample")
+    else:
+        yield _line(f"# hierarchy: [{county}]", "make at most districts - 1 splits of these units;")
+        yield _line("#", "while it is off, the sampled plans ignore counties")
     yield _line("# constraints:", "`strength` is a penalty; `min` and `max` are hard limits")
     yield f"#   - {{type: total_splits, by: {county}, strength: 0.5}}"
     yield "sampler:"

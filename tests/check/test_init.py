@@ -1,11 +1,13 @@
 import json
 import shutil
 import zipfile
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
 
 from gsmc_cli.maps.examples import iowa_path
+from gsmc_cli.maps.load import load_map
 from gsmc_cli.spec.load import load_spec
 
 
@@ -121,3 +123,19 @@ def test_the_latest_year_is_chosen_and_said(gsmc, header, population, election, 
     county = spec.map.columns["census_county"]
     assert (county.source, county.characters) == ("GEOID20", (1, 5))
     assert spec.sampler.until
+
+
+@pytest.mark.parametrize(
+    ("prefix", "column", "level"),
+    [("", "x", "census_block_group"), ("1000000US", "x", "census_block_group"), ("", "VTD", "VTD")],
+)
+def test_a_map_of_blocks_gets_its_levels(gsmc, prefix, column, level):
+    ids = [f"{prefix}0800{1 + b // 10}000100{1 + b // 5}00{b % 5}" for b in range(20)]
+    rows = [f"{block},7,{row // 5}" for row, block in enumerate(ids)]
+    Path("units.csv").write_text("\n".join([f"GEOID20,POP20,{column}", *rows]))
+    Path("edges.csv").write_text("\n".join(["a,b", *map(",".join, pairwise(ids))]))
+    result = gsmc("init", "units.csv", "--districts", "3", "--output", "blocks.yaml")
+    assert "tolerance: exact" in result.stderr
+    assert load_spec("blocks.yaml").hierarchy == ("census_county", level)
+    units = load_map(load_spec("blocks.yaml"))[0].units
+    assert units[level].nunique() == 4

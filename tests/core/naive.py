@@ -184,7 +184,7 @@ def double_mass(graph, rules, whole, tree):
         people[parents[node]] += people[node]
     for u, v in multigraph(graph).edges():
         if not tree.has_edge(u, v):
-            # The people on u's side of each edge of the path from u to v, and then of the added edge.
+            # The people on u's side of each edge of the path from u to v.
             path = pairwise(nx.shortest_path(tree, u, v))
             behind = [people[a] if parents.get(a) == b else whole[0] - people[b] for a, b in path]
             mass += sum(masses(far - near) for near, far in combinations([0, *behind], 2))

@@ -137,5 +137,7 @@ def test_scores_and_determinants_follow_moves(hierarchy):
         known = np.flatnonzero(~np.isnan(work.log_tau))
         assert len(known) > 4
         for region in known:
-            edges = naive.multigraph(problem.graph, np.flatnonzero(labels_of(work) == region).tolist())
+            edges = naive.multigraph(
+                problem.graph, np.flatnonzero(labels_of(work) == region).tolist()
+            )
             assert work.log_tau[region] == pytest.approx(naive.log_minimum_trees(edges))

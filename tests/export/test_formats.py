@@ -154,3 +154,19 @@ def test_shapes_without_a_coordinate_system(make_ensemble, export, tmp_path, for
     result = export(make_ensemble(crs=None), "-o", file)
     assert "no coordinate system" in result.stderr
     assert gpd.read_file(file).total_bounds[0] == 500_000
+
+
+@pytest.mark.parametrize("spelling", ["0{}", "{}", "1000000US0{}"])
+def test_a_block_equivalency_file_lists_whole_codes_in_order(make_ensemble, export, spelling):
+    blocks = [f"8031000102100{last}" for last in "503142"]
+    ensemble = make_ensemble([spelling.format(block) for block in blocks])
+    written = table(export(ensemble, "--run", 2, "--draw", 3, "--format", "bef"))
+    assert list(written) == ["GEOID", "District"]
+    expected = sorted(zip((f"0{block}" for block in blocks), map(str, PLANS[2]), strict=True))
+    assert list(map(tuple, written.to_numpy())) == expected
+
+
+def test_only_blocks_have_a_block_equivalency_file(ensemble, export):
+    result = export(ensemble, "--format", "bef", status=2)
+    assert "01001" in result.stderr
+    assert result.stdout == ""

@@ -1,12 +1,17 @@
 """Double cuts against enumeration: in splits, in moves, and with the other moves."""
 
+import os
+import subprocess
+import sys
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from gsmc_cli.exact.plans import enumerate_plans
+from gsmc_cli.maps.grids import grid_map
 from gsmc_cli.sampler import problem
 from gsmc_cli.sampler.pilot.choice import first_design
 from gsmc_cli.sampler.request import Request
@@ -16,7 +21,6 @@ from tests.sampler.small import (
     SCHEDULES,
     assert_exact,
     case,
-    irregular_map,
     make_target,
     scattered_map,
     settings,
@@ -28,19 +32,25 @@ from tests.sampler.tiers import every, first_quick
 
 
 @cache
-def tight_case(tolerance=0.06, **levels):
-    """Three districts, so near to equal that most trees have a double cut and no single one."""
-    units = irregular_map().units.assign(**{name: list(row * 3) for name, row in levels.items()})
-    keys = {"districts": 3, "population": {"column": "pop", "tolerance": tolerance}}
-    target = make_target(map=replace(irregular_map(), units=units), hierarchy=[*levels], **keys)
+def tight_case(districts, tolerance, *levels):
+    """Blocks so near to equal that most trees have no single cut, and pieces are drawn often."""
+    grid, rng = grid_map(4, 6), np.random.default_rng(1)
+    row, column = np.divmod(np.arange(24), 6)
+    units = grid.units.assign(
+        pop=rng.integers(1, 60, 24) * (rng.random(24) > 0.2),
+        county=(column // 4).astype(str),
+        precinct=np.where(column < 4, column // 2 + 2 * ((row > 1) & (column > 1)), 4).astype(str),
+    )
+    keys = {"districts": districts, "population": {"column": "pop", "tolerance": tolerance}}
+    target = make_target(map=replace(grid, units=units), hierarchy=levels, **keys)
     return target, enumerate_plans(target)
 
 
 CASES = {
-    "tight counties": lambda: tight_case(county="AAABBB"),
-    # A piece is drawn several times, and is joined to its siblings by several edges.
-    "blocks": lambda: tight_case(0.04, county="AAAABB", town="aabbcc"),
-    "tight": tight_case,
+    "blocks": lambda: tight_case(2, 0.03, "county", "precinct"),
+    "tight": lambda: tight_case(3, 0.01),
+    "three in blocks": lambda: tight_case(3, 0.08, "county", "precinct"),
+    "tight counties": lambda: tight_case(3, 0.04, "county"),
     "two levels": city_case,
     "county": lambda: case("sizes_1_3", hierarchy=["county"]),
     "terms": lambda: case("sizes_2_3", constraints=TERMS, rho=0.6),
@@ -49,7 +59,7 @@ CASES = {
     "fixed": lambda: fixed_case({0, 6, 12}, constraints=WHOLE_PLAN_TERMS, rho=0.8),
     "parts": lambda: case(**PARTS),
 }
-ONE_PART = list(CASES)[:7]
+ONE_PART = list(CASES)[:-2]
 DEVIATION = {"cut_rule": "deviation", "cut_alpha": 6}
 
 
@@ -103,6 +113,37 @@ def test_all_moves_together_with_tempering(name):
     comparison, changed = chains_from_exact_draws(*CASES[name](), LADDER, shares, 60)
     assert changed > 0.3
     assert comparison.passed, comparison.summary
+
+
+WRONG_FACTOR = """
+from gsmc_cli.core import double_cuts, merge_split, offers
+from gsmc_cli.core.compiling import kernel
+
+right = double_cuts.cut_factor
+# As if every cycle had five edges.
+merge_split.cut_factor = offers.cut_factor = kernel(lambda n, b, L: right(n, b, 5 * (L > 0)))
+
+from tests.sampler.small import compare
+from tests.sampler.test_exact_double_cuts import *
+
+target, exact = CASES["tight"]()
+assert not compare(target, exact, double_cuts=True).passed
+runs, _ = moved_exact_draws(target, exact, {"space": "graph", "double_cuts": True}, 40)
+assert not compare_plans(exact, runs, None, ALPHA).passed
+"""
+
+
+@pytest.mark.exhaustive
+def test_a_wrong_factor_fails_in_splits_and_in_moves(tmp_path):
+    """The wrong kernels are compiled into a cache of their own."""
+    result = subprocess.run(
+        [sys.executable, "-c", WRONG_FACTOR],
+        cwd=Path(__file__).parents[2],
+        env={**os.environ, "GSMC_CACHE_DIR": str(tmp_path)},
+        capture_output=True,
+        text=True,
+    )
+    assert result.returncode == 0, result.stderr
 
 
 @first_quick("tolerance", [0.0002, 0.2])

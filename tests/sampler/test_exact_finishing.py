@@ -80,7 +80,8 @@ def chains_from_exact_draws(
 ):
     """A comparison of the last states of chains with the truth, and the share that moved.
 
-    The `cycle_chance` may also be the share of each move, by name. With `mixed`, the replicas of a chain start from different plans.
+    The `cycle_chance` may also be the share of each move, by name. With `mixed`, the replicas of a
+    chain start from different plans.
     """
     problem = Problem(target, target.parts[0], settings(**keys))
     labels = np.array([problem.by_node(plan - 1) for plan in exact.assignment])

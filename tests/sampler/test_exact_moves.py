@@ -46,7 +46,11 @@ CASES = {
 
 def moved_exact_draws(target, exact, keys, proposals=12, small_piece=None):
     """Exact draws from the space's own target, the same after some moves, and the share moved."""
-    with patch.object(layout, "_small_piece", lambda sizes: small_piece) if small_piece else nullcontext():
+    with (
+        patch.object(layout, "_small_piece", lambda sizes: small_piece)
+        if small_piece
+        else nullcontext()
+    ):
         problem = layout.Problem(target, target.parts[0], settings(**keys))
     labels = np.array([problem.by_node(plan - 1) for plan in exact.assignment])
     rng, links, runs, changed = np.random.default_rng(1), {}, [], []

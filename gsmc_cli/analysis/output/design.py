@@ -72,12 +72,15 @@ def _sentences(ensemble: Ensemble, runs: int, design: Design, round: int) -> Ite
         batches = "one batch"
         if design.growth == "batches" and size > 1:
             batches = f"{size:,.0f} independent batches"
-        moves = "merge-split" if any(split.draws for split in design.splits) else "no"
+        kinds = ("double-cut" if s.doubles else "merge-split" for s in design.splits if s.draws)
+        moves = " and ".join(dict.fromkeys(kinds)) or "no"
         yield (
             f"Each run split {batches} of {particles} {space}, with "
             f"{sampler.schedule.replace('_', '-')} splits, {sampler.weights} weights and {moves} "
             "moves between the splits."
         )
+        if doubles := sum(split.doubles for split in design.splits):
+            yield f"Double cuts were sought in {doubles} of {counted(len(design.splits), 'split')}."
         if design.chains:
             yield f"From each batch, {design.chains:,} of the plans were resampled by weight."
     if design.chains:

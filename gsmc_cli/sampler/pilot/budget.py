@@ -8,7 +8,7 @@ from gsmc_cli.target.model import Part, Target
 
 # Moves keep a run from stalling on regions that cannot be split. A step makes this many for each
 # region, divided by the splits that are left to show such a region up.
-_MENDING = 0.25
+_MENDING = 0.5
 _LATENESS = 6
 # The last step makes this many more late moves than it has districts, which count up to a limit.
 _LAST_STEP = 16

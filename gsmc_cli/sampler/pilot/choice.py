@@ -103,7 +103,9 @@ class _Trial:
     rng: np.random.Generator
     poll: Poll
     began: float
-    # What has been found so far. A pace is the CPU seconds for one unit of effort.
+    # What has been found so far: the particles with which the batch started and ended, and so on.
+    # A pace is the CPU seconds for one unit of effort.
+    starting: int = 0
     particles: int = 0
     families: float | None = None
     splits: tuple[Split, ...] = ()
@@ -130,7 +132,7 @@ class _Trial:
         batch, self.splits = pilot_batch(
             self.team, settings, size, settings.particles, self.rng, poll
         )
-        self.particles = batch.count
+        self.starting, self.particles = size, batch.count
         self.split_pace = (cpu_seconds(self.team) - self.began) / max(effort(self.team), 1)
         return batch
 
@@ -149,7 +151,7 @@ class _Trial:
         else:
             starts = given_starts(self.team, chain.start, self.rng)
         self.tune(starts, unaided=True)
-        return self.design("chains", self.particles, 1, chain.warmup, chain.draws * chain.thin)
+        return self.design("chains", self.starting, 1, chain.warmup, chain.draws * chain.thin)
 
     def finishing(self, batch: Batch, earlier: Design | None) -> Design:
         """Batches if the splits are sound, since only new starts reach what moves cannot."""
@@ -163,7 +165,10 @@ class _Trial:
         starts = batch.resampled(_PROBE_CHAINS if is_sound else _LONG_CHAINS, self.rng)[0]
         self.tune(starts, unaided=not is_sound)
         spent = batch.count * self.particle_effort
-        design, cost = self._finished("chains", batch.count, _LONG_CHAINS, spent), 0.0
+        # A run enlarges its own batch if that stalls, as the pilot's may have.
+        small = self.starting
+        design = self._finished("chains", small, _LONG_CHAINS, small * self.particle_effort)
+        cost = 0.0
         if is_sound:
             each = spent / max(families, _PROBE_CHAINS)
             # A chain that never moves is still worth its start.

@@ -48,7 +48,9 @@ def take_step(
     births = new_births(workers, parents.particles, children, splits, searching)
     _weigh(workers, births, split, portion(poll, found, weighed))
     kept, log_weights = _resample(workers, births, split, rng, portion(poll, weighed, weighed))
-    moves = move(workers, children, split.draws, rng, portion(poll, weighed, 1), plain(split.doubles))
+    moves = move(
+        workers, children, split.draws, rng, portion(poll, weighed, 1), plain(split.doubles)
+    )
 
     parent = splits.parent[kept]
     generation = Generation(

@@ -101,7 +101,9 @@ def find_splits(
         # Tries after the last success depend on the threads, so their visits are not counted.
         end = rounds[-1]["number"][-1] if found == needed else first_try[-1]
         visits = int(np.searchsorted(first_try[1:], end, side="right"))
-        workers.effort += int(search.effort[:visits].sum()) + visits * (workers.problem.graph.nodes // NODES_AT_ONCE)
+        workers.effort += int(search.effort[:visits].sum()) + visits * (
+            workers.problem.graph.nodes // NODES_AT_ONCE
+        )
         rounds[-1]["number"] += tries
         tries += int(first_try[-1])
     return Splits(**{name: np.concatenate([part[name] for part in rounds]) for name in _FIELDS})
