@@ -9,7 +9,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import stats
 
+from gsmc_cli.exact.measures import cut_edges, label_touches
 from gsmc_cli.exact.plans import enumerate_plans
 from gsmc_cli.maps.grids import grid_map
 from gsmc_cli.sampler import problem
@@ -21,6 +23,7 @@ from tests.sampler.small import (
     SCHEDULES,
     assert_exact,
     case,
+    draw_runs,
     make_target,
     scattered_map,
     settings,
@@ -46,8 +49,22 @@ def tight_case(districts, tolerance, *levels):
     return target, enumerate_plans(target)
 
 
+@cache
+def block_case():
+    """Four precincts of nine blocks. Two of them nearly make a district, so R is well above 1."""
+    grid, rng = grid_map(6, 6), np.random.default_rng(1)
+    row, column = np.divmod(np.arange(36), 6)
+    precinct = row // 3 * 2 + column // 3
+    people = rng.integers(1, 60, 36) * (rng.random(36) > 0.3)
+    people[[7, 10, 25, 28]] += 300 - np.bincount(precinct, people).astype(int) + [0, 9, -25, 30]
+    units = grid.units.assign(pop=people, county=precinct // 3, precinct=precinct)
+    keys = {"districts": 2, "population": {"column": "pop", "tolerance": 0.007}}
+    target = make_target(map=replace(grid, units=units), hierarchy=["county", "precinct"], **keys)
+    return target, enumerate_plans(target)
+
+
 CASES = {
-    "blocks": lambda: tight_case(2, 0.03, "county", "precinct"),
+    "blocks": block_case,
     "tight": lambda: tight_case(3, 0.01),
     "three in blocks": lambda: tight_case(3, 0.08, "county", "precinct"),
     "tight counties": lambda: tight_case(3, 0.04, "county"),
@@ -60,6 +77,8 @@ CASES = {
     "parts": lambda: case(**PARTS),
 }
 ONE_PART = list(CASES)[:-2]
+# Enough for a wrong ratio to show where moves are seldom accepted.
+PROPOSALS = {"tight": 200, "blocks": 100}
 DEVIATION = {"cut_rule": "deviation", "cut_alpha": 6}
 
 
@@ -88,7 +107,7 @@ def test_settings_leave_the_target_alone(keys):
 def test_moves(name, keys):
     target, exact = CASES[name]()
     keys = {"space": "graph", "double_cuts": True, **keys}
-    runs, changed = moved_exact_draws(target, exact, keys, 40)
+    runs, changed = moved_exact_draws(target, exact, keys, PROPOSALS.get(name, 40))
     assert changed > 0.3
     comparison = compare_plans(exact, runs, None, ALPHA)
     assert comparison.passed, comparison.summary
@@ -115,6 +134,29 @@ def test_all_moves_together_with_tempering(name):
     assert comparison.passed, comparison.summary
 
 
+@pytest.mark.exhaustive
+def test_exact_balance_agrees_with_single_cuts_on_a_map_too_large_to_enumerate():
+    """Here R reaches its highest, and each precinct meets its neighbours along four edges."""
+    grid, rng = grid_map(24, 24), np.random.default_rng(2)
+    row, column = np.divmod(np.arange(576), 24)
+    precinct = row // 4 * 6 + column // 4
+    people = (rng.lognormal(2.5, 1, 576) * (rng.random(576) > 0.25)).astype(int)
+    units = grid.units.assign(pop=people, county=row // 12 * 2 + column // 12, precinct=precinct)
+    keys = {"districts": 3, "population": {"column": "pop", "tolerance": "exact"}}
+    target = make_target(map=replace(grid, units=units), hierarchy=["county", "precinct"], **keys)
+
+    def by_run(**keys):
+        for plans, steps in draw_runs(Request(target, settings(particles=500, **keys))):
+            cut = cut_edges(plans.assignment, grid.edges)
+            split = (label_touches(plans.assignment, precinct) > 1).sum(axis=1)
+            yield steps[-1].log_z, plans.weight @ cut, plans.weight @ split
+
+    single = list(by_run(double_cuts=False))
+    for accepts in (0, 1):
+        double = list(by_run(double_cuts=True, mcmc_accepts=accepts))
+        assert stats.ttest_ind(single, double, equal_var=False).pvalue.min() > ALPHA
+
+
 WRONG_FACTOR = """
 from gsmc_cli.core import double_cuts, merge_split, offers
 from gsmc_cli.core.compiling import kernel
@@ -128,7 +170,7 @@ from tests.sampler.test_exact_double_cuts import *
 
 target, exact = CASES["tight"]()
 assert not compare(target, exact, double_cuts=True).passed
-runs, _ = moved_exact_draws(target, exact, {"space": "graph", "double_cuts": True}, 40)
+runs, _ = moved_exact_draws(target, exact, {"space": "graph", "double_cuts": True}, PROPOSALS["tight"])
 assert not compare_plans(exact, runs, None, ALPHA).passed
 """
 
