@@ -1,6 +1,7 @@
 """Another `analysis`, `report` or `title` for plans that are already drawn."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,6 +12,8 @@ from gsmc_cli.errors import InputError
 from gsmc_cli.spec.load import parse_spec
 from gsmc_cli.spec.models import Spec
 from gsmc_cli.spec.overrides import apply_override, top_key
+from gsmc_cli.spec.term_kinds import Term
+from gsmc_cli.target.parts import with_listed_parts
 
 _FREE = ("title", "analysis", "report")
 
@@ -55,6 +58,15 @@ def revised(
 
 def _unheeded_changes(ensemble: Ensemble, edited: Spec) -> list[str]:
     """How a spec differs from the ensemble's in what the plans were drawn from."""
+    stored = dict(ensemble.spec.terms())
+
+    def with_stored_limits(key: str, term: Term) -> Term:
+        limits = {end: getattr(stored.get(key), end, None) for end in term.awaited_limits}
+        return term.model_copy(update=limits)
+
+    with suppress(InputError):  # The parts then differ.
+        edited = with_listed_parts(edited, ensemble.map)
+    edited = edited.with_terms(with_stored_limits)
     # Settings of the sampler are often given with --set, and do not change the target.
     same_settings = {"sampler": ensemble.spec.sampler, "chain": ensemble.spec.chain}
     given = make_portable(edited.model_copy(update=same_settings), ensemble.map).spec

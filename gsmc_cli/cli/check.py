@@ -66,10 +66,11 @@ def check(
     with findings.catching():
         loaded = load_spec(spec, overrides or ())
     if loaded:
+        from gsmc_cli.exact.scores import score_given
         from gsmc_cli.target.prepare import check_inputs
 
-        checked = check_inputs(loaded, allow_code=allow_code)
-        findings = checked.findings
+        checked = check_inputs(loaded, allow_code=allow_code, score=score_given)
+        loaded, findings = checked.spec, checked.findings
         result |= _facts(loaded, checked)
         if checked.target and not findings.errors:
             _check_by_computing(loaded, checked.target, findings)
@@ -140,7 +141,8 @@ def _facts(spec: "Spec", checked: "SpecCheck") -> dict[str, Any]:
         if spec.analysis.incumbents and not checked.findings.errors:
             from gsmc_cli.maps.homes import incumbents
 
-            found = sum(each.sum() for each in incumbents(spec.analysis, target.map).values())
+            homes = incumbents(spec.analysis.incumbents, target.map)
+            found = sum(each.sum() for each in homes.values())
             facts["target"].append(f"The analysis counts {counted(round(found), 'incumbent')}.")
     if checked.prepared:
         facts["target"] = facts.get("target", []) + [

@@ -10,6 +10,21 @@ from gsmc_cli.core.bitsets import WORD, has, next_member, word_total
 from gsmc_cli.core.buffers import Bytes, Indices, Longs, Reals
 from gsmc_cli.core.compiling import kernel
 from gsmc_cli.core.instructions import call_score, window
+from gsmc_cli.core.joint_scores import (
+    HIGHEST,
+    MATCHED,
+    SUM,
+    JointTerms,
+    Rows,
+    begin_rows,
+    clear_rows,
+    commit_rows,
+    extreme_cell,
+    joint_score,
+    new_rows,
+    remove_row,
+    stage_cells,
+)
 from gsmc_cli.core.plan import NONE
 from gsmc_cli.core.region import Region, list_nodes
 from gsmc_cli.core.structs import Struct
@@ -28,6 +43,7 @@ class Terms(Struct):
     highest: Reals
     grows: Bytes
     fixed_score: Reals
+    joint: JointTerms
 
     # District terms. By term: the address of its function (0 for a split term), and where its
     # totals and parameters start.
@@ -80,6 +96,9 @@ class Scores(Struct):
     finished: Reals
     # Districts that are yet to be drawn.
     undrawn: int
+    # Districts that are in no region yet, while a plan is being scored afresh.
+    missing: int
+    rows: Rows
     # At [region * terms + term].
     by_region: Reals
     touches: Indices
@@ -87,6 +106,7 @@ class Scores(Struct):
     new_score: Reals
     new_finished: Reals
     new_undrawn: int
+    new_missing: int
     added: int
     new_by_region: Reals
     # Changes to `touches`, and a list of the slots that may have one.
@@ -107,6 +127,7 @@ class Scores(Struct):
 def new_scores(terms: Terms, districts: int) -> Scores:
     return Scores(
         terms=terms,
+        rows=new_rows(terms.joint, districts),
         faulty=NONE,
         by_region=districts * terms.count,
         new_by_region=2 * terms.count,
@@ -127,6 +148,9 @@ def clear_scores(scores: Scores) -> None:
     for slot in range(len(scores.touches)):
         scores.touches[slot] = terms.fixed_touches[slot]
     scores.undrawn = 0
+    scores.missing = scores.rows.first_staged - terms.joint.fixed
+    if terms.joint.width:
+        clear_rows(scores.rows)
 
 
 @kernel
@@ -139,7 +163,10 @@ def begin_change(scores: Scores) -> None:
         scores.listed[scores.changed[i]] = 0
     scores.changed_count = 0
     scores.new_undrawn = scores.undrawn
+    scores.new_missing = scores.missing
     scores.added = 0
+    if scores.terms.joint.width:
+        begin_rows(scores.rows)
 
 
 @kernel
@@ -149,6 +176,8 @@ def remove_region(scores: Scores, region: Region, label: int, districts: int) ->
     own = window(scores.by_region, label * count, (label + 1) * count)
     if scores.terms.any_coupled:
         _count_touches(scores, region, own, -1)
+    if scores.terms.joint.width:
+        remove_row(scores.rows, label)
     _shift(scores, own, districts, -1)
 
 
@@ -168,6 +197,8 @@ def add_region(scores: Scores, region: Region, seats: int, districts: int) -> No
             if not math.isfinite(own[term]):
                 scores.faulty = term
                 own[term] = 0.0
+            if terms.joint.joining[term] != SUM:
+                stage_cells(scores.rows, scores.added - 1, term, own[term], totals, districts)
     _count_touches(scores, region, own, 1)
     _shift(scores, own, districts, 1)
 
@@ -186,14 +217,31 @@ def settle(scores: Scores) -> int:
         difference = terms.tables[before + scores.change[slot]] - terms.tables[before]
         scores.new_score[terms.slot_term[slot]] += difference
     for term in range(terms.count):
-        floor = ceiling = scores.new_score[term]
-        if scores.new_undrawn:
-            ceiling = scores.new_finished[term] + scores.new_undrawn * terms.highest[term]
-            if not terms.grows[term]:
-                floor = scores.new_finished[term] + scores.new_undrawn * terms.lowest[term]
+        if terms.joint.joining[term] != SUM and not scores.new_missing:
+            scores.new_score[term] = joint_score(scores.rows, term, scores.new_undrawn == 0)
+    for term in range(terms.count):
+        floor, ceiling = _bounds(scores, term)
         if floor > terms.most[term] or ceiling < terms.least[term]:
             return term
     return NONE
+
+
+@kernel
+def _bounds(scores: Scores, term: int) -> tuple[float, float]:
+    """The least and the most that a plan split from the changed one can score."""
+    terms, score, undrawn = scores.terms, scores.new_score[term], scores.new_undrawn
+    if not undrawn:
+        return score, score
+    joining, floor, ceiling = terms.joint.joining[term], terms.lowest[term], terms.highest[term]
+    if joining == SUM:
+        floor = scores.new_finished[term] + undrawn * floor
+        ceiling = scores.new_finished[term] + undrawn * ceiling
+    elif joining == HIGHEST:
+        finished = extreme_cell(scores.rows, terms.joint.first_cell[term], 1.0, True)
+        floor, ceiling = max(floor, finished), max(ceiling, finished)
+    elif joining == MATCHED:
+        ceiling = score
+    return score if terms.grows[term] else floor, ceiling
 
 
 @kernel
@@ -209,6 +257,9 @@ def commit(scores: Scores, first_label: int, second_label: int) -> None:
     for i in range(scores.changed_count):
         scores.touches[scores.changed[i]] += scores.change[scores.changed[i]]
     scores.undrawn = scores.new_undrawn
+    scores.missing = scores.new_missing
+    if scores.terms.joint.width:
+        commit_rows(scores.rows, first_label, second_label)
 
 
 @kernel
@@ -219,6 +270,7 @@ def _shift(scores: Scores, own: Reals, districts: int, sign: int) -> None:
             scores.new_finished[term] += sign * own[term]
     if districts > 1:
         scores.new_undrawn += sign * districts
+    scores.new_missing -= sign * districts
 
 
 @kernel

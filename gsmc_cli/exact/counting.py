@@ -21,7 +21,7 @@ from gsmc_cli.exact.plans import (
 from gsmc_cli.exact.scores import PartView, batches, penalty
 from gsmc_cli.exact.trees import part_edges, part_log_trees
 from gsmc_cli.kernel_cache import compiled
-from gsmc_cli.spec.term_kinds import SplitTerm
+from gsmc_cli.spec.term_kinds import DistrictTerm
 from gsmc_cli.target.model import Part, Target
 
 # Plans times units up to which `count_plans` also lists the plans.
@@ -63,8 +63,9 @@ def count_plans(target: Target, few_cells: int = FEW_CELLS) -> ExactCounts:
     always_cut = int(cut_edges(blank, target.links)[0]) + len(target.tied_edges) - len(target.links)
     sums = [_tally(np.array([always_cut]), np.zeros(1))]
     for part, found in zip(target.parts, partitions, strict=True):
-        by_districts = not len(part.hierarchy) and not any(
-            term.is_hard or isinstance(term, SplitTerm) for term in part.terms.values()
+        by_districts = not len(part.hierarchy) and all(
+            isinstance(term, DistrictTerm) and not (term.is_hard or term.worst)
+            for term in part.terms.values()
         )
         sums.append((_sum_by_districts if by_districts else _sum_by_plans)(target, part, found))
     counts = reduce(_combine, sums)

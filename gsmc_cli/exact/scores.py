@@ -3,12 +3,16 @@
 from collections.abc import Iterator, Mapping
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from gsmc_cli.arrays import Bools, Floats, Ints
+from gsmc_cli.errors import InputError
 from gsmc_cli.exact import measures
+from gsmc_cli.exact.counties import Counties
+from gsmc_cli.maps.homes import count_incumbents
 from gsmc_cli.spec import terms
 from gsmc_cli.spec.base import Columns, PlanSource
-from gsmc_cli.spec.term_kinds import LIMIT_SLACK, DistrictTerm, SplitTerm, Term
+from gsmc_cli.spec.term_kinds import LIMIT_SLACK, AdministrativeTerm, DistrictTerm, Term
 from gsmc_cli.spec.terms import SHARE_SLACK
 from gsmc_cli.target.model import Part, Target
 
@@ -43,12 +47,24 @@ def score_plans(target: Target, part: Part, assignment: Ints, seats: Ints) -> di
     for rows in batches(len(assignment), len(target.map)):
         view = PartView(target, part, assignment[rows], seats[rows], seen)
         for column, score in scores.items():
-            term = part.terms[column]
-            if isinstance(term, SplitTerm):
-                score[rows] = view.split_score(term)
-            else:
-                score[rows] = view.district_scores(column).sum(axis=1)
+            score[rows] = view.score(column)
     return scores
+
+
+def score_given(target: Target, part: Part, column: str, plan: Ints, seats: Ints) -> float:
+    """One score of a user's plan of the whole map, however many districts it has in the part."""
+    seen = target.fixed > 0
+    seen[part.units] = True
+    inside, term = np.unique(plan[seen]), part.terms[column]
+    if np.isin(inside, plan[~seen]).any() and not isinstance(term, AdministrativeTerm):
+        raise InputError(
+            f"the plan has a district that lies only partly in {part.name}, so it has no score "
+            "there. Give a number."
+        )
+    view = PartView(target, part, plan[np.newaxis], seats[np.newaxis], (inside - 1).tolist())
+    if not np.isfinite(score := float(view.score(column)[0])):
+        raise InputError("the plan's score is no finite number. Mend the term's function.")
+    return score
 
 
 def within_limits(term: Term, score: Floats) -> Bools:
@@ -82,9 +98,25 @@ class PartView:
         self.visible = target.fixed > 0
         self.visible[part.units] = True
 
-    def split_score(self, term: SplitTerm) -> Ints:
+    def score(self, column: str) -> Floats | Ints:
         """Shape (plans,)."""
+        match term := self.part.terms[column]:
+            case AdministrativeTerm():
+                return self._split_score(term)
+            case terms.PopulationRange():
+                return np.asarray(np.ptp(self._over_ideal(), axis=1))
+            case terms.CoreRetention():
+                return self._core_retention(term.plan)
+            case DistrictTerm(worst=True):
+                return np.asarray(self.district_scores(column).max(axis=1))
+            case _:
+                return np.asarray(self.district_scores(column).sum(axis=1))
+
+    def _split_score(self, term: AdministrativeTerm) -> Ints:
         labels = np.where(self.visible, self.map.labels(term.by)[0], -1)
+        counties = Counties(self.target, labels, (self.part.min_seats, self.part.max_seats))
+        if isinstance(term, terms.WholeDistricts):
+            return counties.missing_whole_districts(self.assignment)
         if isinstance(term, terms.TotalSplits) and term.pieces:
             touches = measures.label_pieces(self.assignment, self.map.edges, labels)
         else:
@@ -97,6 +129,10 @@ class PartView:
                 counts = touches >= 3
             case terms.TotalSplits():
                 counts = touches - (touches > 0)
+            case terms.MostDistricts():
+                return np.asarray(touches.max(axis=1, initial=0))
+            case terms.ExcessSplits():
+                return counties.excess_splits(touches)
             case _:
                 raise NotImplementedError(f"no exact score for {term.type}")
         return np.asarray(counts.sum(axis=1))
@@ -125,9 +161,7 @@ class PartView:
                 perimeter = inner + self._total("boundary_perim")
                 return 1 - ratio(4 * np.pi * self._total("area"), perimeter**2)
             case terms.PopulationDeviation():
-                population = self.target.balance.population
-                ideal = population.sum() / self.target.seats
-                return np.asarray((self._sum(population) / self.seats / ideal - 1) ** 2)
+                return (self._over_ideal() - 1) ** 2
             case terms.GroupHinge() | terms.GroupInverseHinge():
                 share = self._share(term.count, term.total)
                 shortfall = _nearest(share, term.targets) - share
@@ -148,7 +182,15 @@ class PartView:
                 distance = np.abs(ratio(first, first + second) - 0.5)
                 return np.power(np.where(distance > SHARE_SLACK, distance, 0.0), term.power)
             case terms.Incumbency():
-                return np.maximum(0.0, self._total(term.count) - self.seats)
+                living = self._sum(count_incumbents(term.count, self.map))
+                return np.maximum(0.0, living - self.seats)
+            case terms.SeatsWon():
+                first, second = (self._total(votes) for votes in term.votes)
+                share = np.where(first + second > 0, ratio(first, first + second), 0.0)
+                if term.seat_rule == "winner_takes_all":
+                    return np.asarray(self.seats * (share - SHARE_SLACK > 0.5))
+                quotas = np.ceil((share - SHARE_SLACK) * (self.seats + 1)) - 1
+                return np.asarray(np.clip(quotas, 0, self.seats))
             case terms.StatusQuo():
                 return self._variation_of_information(term.plan)
             case terms.DistrictsOfSize():
@@ -160,6 +202,23 @@ class PartView:
 
     def _sum(self, values: Floats | Ints) -> Floats:
         return measures.district_totals(self.assignment, self.districts, values)[:, self.scored]
+
+    def _over_ideal(self) -> Floats:
+        population = self.target.balance.population
+        return np.asarray(
+            self._sum(population) / self.seats / (population.sum() / self.target.seats)
+        )
+
+    def _core_retention(self, plan: PlanSource) -> Floats:
+        people = np.where(self.visible, self.target.balance.population, 0)
+        labels, kept = self.map.plan(plan)[0], np.zeros(len(self.assignment))
+        for rows in batches(len(kept), self.districts * (labels.max() + 1)):
+            both = measures.overlap_totals(self.assignment[rows], self.districts, labels, people)
+            kept[rows] = [
+                shared[linear_sum_assignment(shared, maximize=True)].sum()
+                for shared in both[:, self.scored]
+            ]
+        return kept / max(1, int(people.sum()))
 
     def _total(self, column: Columns) -> Floats:
         return self._sum(self.map.numbers(column))

@@ -14,6 +14,7 @@ from gsmc_cli.ensemble.folder import Ensemble
 from gsmc_cli.ensemble.manifest import ImportedRun, Provenance
 from gsmc_cli.ensemble.records import Plans
 from gsmc_cli.errors import InputError
+from gsmc_cli.exact.scores import score_given
 from gsmc_cli.files.opening import ReadOptions
 from gsmc_cli.findings import Findings
 from gsmc_cli.importing.folders import groups, joined
@@ -60,8 +61,8 @@ def import_plans(
     spec = spec.model_copy(
         update={"sampler": SamplerSettings(particles=1), "chain": ChainSettings()}
     )
-    checked = check_inputs(spec, allow_code=allow_code)
-    target, prepared = checked.target, checked.prepared
+    checked = check_inputs(spec, allow_code=allow_code, score=score_given)
+    spec, target, prepared = checked.spec, checked.target, checked.prepared
     if checked.findings.errors or target is None or prepared is None:
         raise InputError(*checked.findings.errors)
     findings.warn(*checked.findings.warnings)

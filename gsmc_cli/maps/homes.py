@@ -16,7 +16,7 @@ from gsmc_cli.maps.ids import mismatch_advice, positions
 from gsmc_cli.maps.keys import Units, keyed_rows
 from gsmc_cli.maps.model import Map
 from gsmc_cli.maps.plans import ReadPlan
-from gsmc_cli.spec.analysis_section import Analysis, Homes
+from gsmc_cli.spec.base import Columns, Homes, column_names
 from gsmc_cli.spec.models import Spec
 from gsmc_cli.text import counted, listing, quoted
 
@@ -56,9 +56,8 @@ def read_homes(homes: Homes, spec: Spec, units: Units) -> ReadPlan:
     return ReadPlan(labels, key, tuple(note.replace(homes.file, name) for note in notes))
 
 
-def incumbents(analysis: Analysis, map: Map) -> dict[str, Floats]:
+def incumbents(source: str | Homes | None, map: Map) -> dict[str, Floats]:
     """Each unit's incumbents, by party. Those of no stated party are under ""."""
-    source = analysis.incumbents
     if not isinstance(source, Homes):
         return {"": _counts(map.units[find_column(map.units, source)])} if source else {}
     # A table that could not be read has been reported already.
@@ -68,6 +67,20 @@ def incumbents(analysis: Analysis, map: Map) -> dict[str, Floats]:
         for party, count in json.loads(label).items() if label else ():
             found.setdefault(party, np.zeros(len(map)))[row] = count
     return dict(sorted(found.items()))
+
+
+def count_incumbents(source: Columns | Homes, map: Map) -> Floats:
+    """Each unit's incumbents, for a term. A full column of numbers may hold fractions."""
+    if isinstance(source, Homes):
+        return np.asarray(sum(incumbents(source, map).values()))
+    try:
+        map.numbers(source)
+    except InputError:
+        names = dict.fromkeys(find_column(map.units, name) for name in column_names(source))
+        if len(names) < len(column_names(source)):
+            raise
+        return np.asarray(sum(_counts(map.units[name]) for name in names))
+    return map.counts(source)
 
 
 def _counts(cells: pd.Series) -> Floats:

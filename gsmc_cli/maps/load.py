@@ -22,10 +22,9 @@ from gsmc_cli.maps.pieces import connected_pieces, edges_within, no_edges
 from gsmc_cli.maps.plans import read_plan
 from gsmc_cli.maps.pseudo_counties import add_pseudo_counties
 from gsmc_cli.maps.sources import read_map
-from gsmc_cli.spec.analysis_section import Homes
 from gsmc_cli.spec.base import PlanFile, column_names
 from gsmc_cli.spec.map_section import EdgeList, MapSection
-from gsmc_cli.spec.models import HOMES_KEY, Spec
+from gsmc_cli.spec.models import Spec
 from gsmc_cli.text import counted, listing, quoted
 
 
@@ -193,12 +192,12 @@ def add_plans(map: Map, spec: Spec, units: Units, findings: Findings) -> tuple[M
 
     A file that the map holds already is not read again.
     """
-    read, columns, homes = {}, {}, spec.analysis.incumbents
+    read, columns, homes = {}, {}, spec.homes()
     for key, plan in spec.plans():
         if isinstance(plan, PlanFile) and plan.stored_as not in map.units:
             with findings.catching(key):
-                if key == HOMES_KEY and isinstance(homes, Homes):
-                    read[plan.stored_as] = read_homes(homes, spec, units)
+                if key in homes:
+                    read[plan.stored_as] = read_homes(homes[key], spec, units)
                     continue
                 if plan.stored_as not in read:
                     read[plan.stored_as] = read_plan(plan, map, spec, units)

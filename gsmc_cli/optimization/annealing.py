@@ -18,11 +18,11 @@ from numpy.typing import NDArray
 from gsmc_cli.arrays import Floats, Ints, Snapshot
 from gsmc_cli.core.plan import Particles
 from gsmc_cli.optimization.best import BestPlans
-from gsmc_cli.optimization.guides import NearMisses
 from gsmc_cli.sampler.chains.moves import MoveCounts
 from gsmc_cli.sampler.chains.walk import Chains, run_chains
 from gsmc_cli.sampler.pilot.gait import tuned_gait
 from gsmc_cli.sampler.polling import Poll
+from gsmc_cli.sampler.terms.guides import Guide
 from gsmc_cli.sampler.weights import normalised, systematic_counts
 from gsmc_cli.sampler.workers import Workers
 
@@ -127,7 +127,7 @@ class Annealer:
     def _strengths(self) -> Floats:
         """Those of J, in which a guide has none."""
         terms = self.limited.problem.part.terms.values()
-        return np.array([0 if isinstance(t, NearMisses) else t.strength for t in terms], float)
+        return np.array([0 if isinstance(t, Guide) else t.strength for t in terms], float)
 
     def _guided_strengths(self, beta: float) -> Floats:
         """A guide is dropped once its count has frozen, which leaves the rest to weaker terms."""

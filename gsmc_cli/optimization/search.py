@@ -18,7 +18,6 @@ from gsmc_cli.ensemble.records import Plans, Step
 from gsmc_cli.errors import StalledError
 from gsmc_cli.optimization.annealing import STAGES, Annealer, Annealing
 from gsmc_cli.optimization.best import best_combinations
-from gsmc_cli.optimization.guides import with_guides
 from gsmc_cli.sampler.chains.moves import MoveCounts
 from gsmc_cli.sampler.output import pack_steps, unpack_steps, whole_plans
 from gsmc_cli.sampler.pilot.splits import pilot_batch
@@ -26,6 +25,7 @@ from gsmc_cli.sampler.polling import Poll, no_poll
 from gsmc_cli.sampler.problem import Problem, problems
 from gsmc_cli.sampler.seeds import Purpose, random_stream
 from gsmc_cli.sampler.tally import Tally
+from gsmc_cli.sampler.terms.guides import with_guides
 from gsmc_cli.sampler.workers import Workers, cpu_seconds, effort
 from gsmc_cli.spec.settings import SamplerSettings, round_size
 from gsmc_cli.target.model import Target

@@ -7,7 +7,7 @@ from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 from gsmc_cli.spec.base import (
     Columns,
     Function,
-    KeyedFile,
+    Homes,
     PlanFile,
     PlanSource,
     Section,
@@ -15,6 +15,7 @@ from gsmc_cli.spec.base import (
     sum_in_words,
 )
 from gsmc_cli.spec.term_kinds import Area
+from gsmc_cli.text import quoted, suggestion
 
 # With two or more elections, this stands for the mean over them, unless one has the name itself.
 AVERAGE = "average"
@@ -76,20 +77,6 @@ ReferencePlan = Annotated[
     | Annotated[ReferenceColumn, Tag("ReferenceColumn")],
     Discriminator(_form),
 ]
-
-
-class Homes(KeyedFile):
-    """A table with a row for each incumbent, which names the unit where they live."""
-
-    id: str | None = None
-    """Its column of unit ids; by default the one that matches the map's ids."""
-    party: str | None = None
-    """Its column of parties, each of which is then also counted by itself."""
-
-    @property
-    def as_column(self) -> PlanFile:
-        """Like a plan's file, the table is kept as a column of the map, and may change."""
-        return PlanFile(**self.model_dump(exclude={"party"}), column=f"homes {self.party or ''}")
 
 
 class Place(Section):
@@ -216,6 +203,15 @@ class Analysis(Section):
             name: plan.column if isinstance(plan, ReferenceColumn) else plan
             for name, plan in self.reference_plans.items()
         }
+
+    def lacks_plan(self, name: str) -> str | None:
+        """The fault, if no reference plan has this name."""
+        if name in self.reference_plans:
+            return None
+        known = list(self.reference_plans)
+        advice = suggestion(name, known, "plans") if known else ""
+        advice = advice or "Add it there, as in `enacted: COLUMN`."
+        return f"`analysis.reference_plans` has no plan called {quoted(name)}. {advice}"
 
     @property
     def lead_election(self) -> str | None:

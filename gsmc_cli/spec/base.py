@@ -168,6 +168,20 @@ class PlanFile(KeyedFile):
         return f"plan:{self.file}" + (f" {json.dumps(keys, sort_keys=True)}" if keys else "")
 
 
+class Homes(KeyedFile):
+    """A table with a row for each incumbent, which names the unit where they live."""
+
+    id: str | None = None
+    """Its column of unit ids; by default the one that matches the map's ids."""
+    party: str | None = None
+    """Its column of parties, each of which is then also counted by itself."""
+
+    @property
+    def as_column(self) -> PlanFile:
+        """Like a plan's file, the table is kept as a column of the map, and may change."""
+        return PlanFile(**self.model_dump(exclude={"party"}), column=f"homes {self.party or ''}")
+
+
 # A plan is a column of the map, or a file of its own.
 PlanSource = str | PlanFile
 

@@ -1,22 +1,23 @@
 """The spec: every key that a user can write."""
 
-from collections.abc import Iterator
-from typing import Annotated, Literal, Self
+from collections.abc import Callable, Iterator, Mapping
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
-from gsmc_cli.spec.analysis_section import Analysis, Homes
-from gsmc_cli.spec.base import Columns, PlanSource, Section
+from gsmc_cli.spec.analysis_section import Analysis
+from gsmc_cli.spec.base import Columns, Homes, PlanSource, Section
 from gsmc_cli.spec.map_section import MapSection, Selection
 from gsmc_cli.spec.report_section import Report
 from gsmc_cli.spec.settings import ChainSettings, NonNegative, SamplerSettings
-from gsmc_cli.spec.term_kinds import DistrictTerm, Overlaps, Term
-from gsmc_cli.spec.terms import AnyTerm
+from gsmc_cli.spec.term_kinds import Overlaps, Term
+from gsmc_cli.spec.terms import AnyTerm, Incumbency
+from gsmc_cli.spec.tuned import Tuned
+from gsmc_cli.spec.values import as_typed
 from gsmc_cli.spec.yaml_text import KeyPath
 
 MAX_LEVELS = 4
 MAX_SEATS = 65_535
-# Among the keys of `Spec.plans`, the one whose file is no plan.
 HOMES_KEY = "analysis.incumbents"
 
 Count = Annotated[int, Field(ge=1, le=MAX_SEATS)]
@@ -90,6 +91,25 @@ class PartSection(Section):
         return self.seats or self.districts
 
 
+class PartsBy(Section):
+    """A part for each label of a column, with as many districts as its people call for."""
+
+    by: str
+    """The column."""
+    constraints: tuple[AnyTerm, ...] = ()
+    """The terms of J, which hold in each part by itself."""
+
+
+def _form(parts: Any) -> str:
+    return PartsBy.__name__ if isinstance(parts, Mapping | PartsBy) else "tuple"
+
+
+Parts = Annotated[
+    Annotated[tuple[PartSection, ...], Tag("tuple")] | Annotated[PartsBy, Tag("PartsBy")],
+    Discriminator(_form),
+]
+
+
 class Fixed(Section):
     """Districts of an existing plan that every sampled plan keeps."""
 
@@ -143,12 +163,14 @@ class Spec(Section):
     """The power of each district's number of spanning trees; higher is more compact."""
     constraints: tuple[AnyTerm, ...] = ()
     """The terms of J: penalties and hard limits."""
-    parts: tuple[PartSection, ...] = ()
-    """Parts of the map that are sampled apart and then combined."""
+    parts: Parts = ()
+    """Parts of the map that are sampled apart and then combined: a list, or {by: COLUMN}."""
     fixed: Fixed | None = None
     """Districts of an existing plan to keep while the rest is redrawn."""
     nested_in: NestedIn | None = None
     """Keep each district inside one of another plan's: {plan: senate} or {ensemble: FOLDER}."""
+    tuned: tuple[Tuned, ...] | None = None
+    """What `gsmc tune` has set, and how closely it matched its plan."""
     sampler: SamplerSettings = SamplerSettings()
     """How plans are drawn."""
     chain: ChainSettings = ChainSettings()
@@ -160,9 +182,20 @@ class Spec(Section):
     output: str | None = None
     """The ensemble's folder; by default runs/<the spec's name> under the current folder."""
 
+    @field_validator("parts", mode="before")
+    @classmethod
+    def _one_part_needs_no_list(cls, parts: Any) -> Any:
+        is_part = isinstance(parts, Mapping) and "by" not in parts
+        return as_typed(parts, tuple[Any, ...]) if is_part else parts
+
+    @property
+    def listed_parts(self) -> tuple[PartSection, ...]:
+        """There are none under `parts: {by: COLUMN}` until `target.parts` has listed them."""
+        return () if isinstance(self.parts, PartsBy) else self.parts
+
     @property
     def total_seats(self) -> int:
-        return self.seats or sum(part.total_seats for part in self.parts) or self.districts
+        return self.seats or sum(part.total_seats for part in self.listed_parts) or self.districts
 
     @property
     def parent_ensemble(self) -> str | None:
@@ -177,15 +210,36 @@ class Spec(Section):
         """Every term, with the key under which it stands."""
         for index, term in enumerate(self.constraints):
             yield f"constraints.{index}", term
-        for number, part in enumerate(self.parts):
+        for number, part in enumerate(self.listed_parts):
             for index, term in enumerate(part.constraints):
                 yield f"parts.{number}.constraints.{index}", term
+        for index, term in enumerate(getattr(self.parts, "constraints", ())):
+            yield f"parts.constraints.{index}", term
+
+    def with_terms(self, change: Callable[[str, Term], Term]) -> Self:
+        """The spec with `change(key, term)` in place of each term."""
+
+        def changed(section: Any, start: str) -> Any:
+            terms = enumerate(section.constraints)
+            new = tuple(change(f"{start}constraints.{index}", term) for index, term in terms)
+            return section.model_copy(update={"constraints": new})
+
+        parts = tuple(changed(part, f"parts.{n}.") for n, part in enumerate(self.listed_parts))
+        if isinstance(self.parts, PartsBy):
+            parts = changed(self.parts, "parts.")
+        spec: Self = changed(self, "").model_copy(update={"parts": parts})
+        return spec
+
+    def homes(self) -> dict[str, Homes]:
+        """Every table of incumbents' homes, by its key."""
+        named = {f"{key}.count": t.count for key, t in self.terms() if isinstance(t, Incumbency)}
+        sources = {**named, HOMES_KEY: self.analysis.incumbents}
+        return {key: homes for key, homes in sources.items() if isinstance(homes, Homes)}
 
     def plans(self) -> Iterator[tuple[str, PlanSource]]:
         """Every existing plan that the spec names, and any table of homes, with its key."""
         for key, term in self.terms():
-            totals = term.totals() if isinstance(term, DistrictTerm) else ()
-            yield from ((key, total.plan) for total in totals if isinstance(total, Overlaps))
+            yield from ((key, total.plan) for total in term.totals() if isinstance(total, Overlaps))
         if self.map.cores:
             yield "map.cores.plan", self.map.cores.plan
         if self.fixed:
@@ -196,8 +250,8 @@ class Spec(Section):
             yield "chain.start", self.chain.start
         for name, plan in self.analysis.plans.items():
             yield f"analysis.reference_plans.{name}", plan
-        if isinstance(self.analysis.incumbents, Homes):
-            yield HOMES_KEY, self.analysis.incumbents.as_column
+        for key, homes in self.homes().items():
+            yield key, homes.as_column
 
     def conflicts(self) -> Iterator[tuple[KeyPath, str]]:
         """Keys that are each valid but do not go together, with the key to change."""
@@ -217,16 +271,22 @@ class Spec(Section):
             yield ("nested_in",), f"`nested_in` cannot be used with `{other}`. Remove one of them."
         if self.parts:
             yield from self._part_conflicts()
+        for key, term in self.terms():
+            for end, name in term.awaited_limits.items():
+                if fault := self.analysis.lacks_plan(name):
+                    yield (*(int(k) if k.isdigit() else k for k in key.split(".")), end), fault
 
     def _part_conflicts(self) -> Iterator[tuple[KeyPath, str]]:
         if self.constraints:
             yield (
                 ("constraints",),
                 "parts are sampled apart, so no term can span them. Move each term into the "
-                "`constraints` of the parts that it applies to.",
+                "`constraints` of the parts that it applies to, or beside `by` for all of them.",
             )
         if self.fixed:
             yield ("fixed",), "`fixed` cannot be used with `parts`. Remove one of them."
+        if isinstance(self.parts, PartsBy):
+            return
         for key, total, counts in (
             ("districts", self.districts, [part.districts for part in self.parts]),
             ("seats", self.total_seats, [part.total_seats for part in self.parts]),

@@ -3,17 +3,30 @@
 import math
 import sys
 from collections.abc import Sequence
+from fractions import Fraction
 from functools import reduce
 from operator import or_
 from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
 
 from pydantic import Field
 
-from gsmc_cli.spec.base import Columns, PlanSource, Section, column_names, plan_name, sum_in_words
+from gsmc_cli.spec.base import (
+    Columns,
+    Homes,
+    PlanSource,
+    Section,
+    column_names,
+    plan_name,
+    sum_in_words,
+)
 from gsmc_cli.spec.term_kinds import (
+    CountyTerm,
     DistrictTerm,
+    Incumbents,
+    Joining,
     Measure,
     Overlaps,
+    RegionTerm,
     Share,
     SplitTerm,
     Term,
@@ -63,8 +76,82 @@ class TotalSplits(SplitTerm):
         return float(max(touches - 1, 0))
 
 
+def _touches(totals: list[float], parameters: list[float], seats: int, districts: int) -> float:
+    """By label: the fewest of the region's districts that can touch it."""
+    for label in range(len(totals) // 2):
+        people, touched = totals[2 * label], totals[2 * label + 1] > 0
+        needed = math.ceil(people / parameters[1]) if districts > 1 and people > 0 else 1
+        totals[label] = touched * max(1, needed)
+    return 0.0
+
+
+class MostDistricts(CountyTerm):
+    type: Literal["most_districts"]
+    score = staticmethod(_touches)
+
+    @property
+    def joining(self) -> Joining:
+        return Joining.MOST
+
+    def definition(self) -> str:
+        return f"the most districts that any one {self.by} unit touches"
+
+
+class ExcessSplits(CountyTerm):
+    type: Literal["excess_splits"]
+    score = staticmethod(_touches)
+
+    @property
+    def joining(self) -> Joining:
+        return Joining.EXCESS
+
+    def definition(self) -> str:
+        return (
+            f"the excess splits of {self.by} units (the sum over them of the districts that each "
+            "touches beyond the fewest that its people need, which is its population over the most "
+            "that a district may have, rounded up, and at least 1)"
+        )
+
+    def allowance(self, people: int, largest: int, ideal: Fraction) -> int:
+        return max(1, -(-people // largest))
+
+
+class WholeDistricts(CountyTerm):
+    """Counts and allowances are negative, so that a shortfall is an excess."""
+
+    type: Literal["whole_districts"]
+
+    @property
+    def joining(self) -> Joining:
+        return Joining.EXCESS
+
+    def definition(self) -> str:
+        return (
+            f"the shortfall of whole districts in {self.by} units (the sum over them of the "
+            "amount, if any, by which the districts wholly inside each fall short of the number "
+            "that its people could fill, which is its population over the ideal for a district "
+            "with the fewest seats allowed, rounded down)"
+        )
+
+    def allowance(self, people: int, largest: int, ideal: Fraction) -> int:
+        return -(people // ideal)
+
+    @staticmethod
+    def score(totals: list[float], parameters: list[float], seats: int, districts: int) -> float:
+        """By label: the most of the region's districts that can lie wholly inside it."""
+        all_units = totals[len(totals) - 1]
+        for label in range(len(totals) // 2):
+            people, units = totals[2 * label], totals[2 * label + 1]
+            inside = float(districts if units == all_units else districts - 1) * (units > 0)
+            if districts > 1 and parameters[0] > 0:
+                inside = min(inside, math.floor(people / parameters[0]))
+            totals[label] = -inside
+        return 0.0
+
+
 class CutEdges(DistrictTerm):
     type: Literal["cut_edges"]
+    sharing: ClassVar[str] = ", where each edge adds a half for each of its two districts"
     grows: ClassVar[bool] = True
 
     def definition(self) -> str:
@@ -113,6 +200,30 @@ class PopulationDeviation(DistrictTerm):
     @staticmethod
     def score(totals: list[float], parameters: list[float], seats: int, districts: int) -> float:
         return districts * (totals[0] / seats - 1) ** 2
+
+
+class PopulationRange(RegionTerm):
+    type: Literal["population_range"]
+    typical_change: ClassVar[float] = 0.01
+    # A region's population per seat lies between those of its two sides.
+    grows: ClassVar[bool] = True
+
+    @property
+    def joining(self) -> Joining:
+        return Joining.RANGE
+
+    def definition(self) -> str:
+        return (
+            "the overall range of population (the largest population per seat of any district "
+            "less the smallest, over the ideal)"
+        )
+
+    def totals(self) -> Sequence[Total]:
+        return [Measure.POPULATION]
+
+    @staticmethod
+    def score(totals: list[float], parameters: list[float], seats: int, districts: int) -> float:
+        return districts * totals[0] / seats
 
 
 class GroupTerm(DistrictTerm):
@@ -265,18 +376,60 @@ class Competitiveness(DistrictTerm):
         return districts * math.pow(distance, parameters[0]) if distance > SHARE_SLACK else 0.0
 
 
+class SeatsWon(DistrictTerm):
+    type: Literal["seats_won"]
+    votes: tuple[Columns, Columns]
+    """The columns of two parties' votes. The first party's seats are counted."""
+    seat_rule: Literal["dhondt", "winner_takes_all"] = "dhondt"
+    """How the parties share the seats of a district that has several."""
+
+    def highest_with(self, seats: int) -> float:
+        return seats
+
+    def definition(self) -> str:
+        first, second = map(sum_in_words, self.votes)
+        needs = "½ in its district, or above k / (s + 1) for the k-th of a district's s seats"
+        if self.seat_rule == "winner_takes_all":
+            needs = "½ in its district, however many seats that has"
+        return (
+            f"the number of seats that {first} wins (a seat needs {first} / ({first} + {second}) "
+            f"above {needs})"
+        )
+
+    def totals(self) -> Sequence[Total]:
+        return self.votes
+
+    def parameters(self) -> Sequence[float]:
+        return [self.seat_rule == "dhondt"]
+
+    @staticmethod
+    def score(totals: list[float], parameters: list[float], seats: int, districts: int) -> float:
+        votes = totals[0] + totals[1]
+        if votes <= 0:
+            return 0.0
+        share = totals[0] / votes
+        if districts > 1:
+            # As if its districts' shares lay about its own with a standard deviation of 15 points.
+            return seats * (1 + math.erf((share - 0.5) / 0.15 / math.sqrt(2))) / 2
+        won = 0.0
+        for seat in range(1, seats + 1):
+            won += share - (seat / (seats + 1) if parameters[0] else 0.5) > SHARE_SLACK
+        return won
+
+
 class Incumbency(DistrictTerm):
     type: Literal["incumbency"]
-    count: Columns
-    """The column that counts incumbents."""
+    count: Columns | Homes
+    """The column that counts or names incumbents, or a table of their homes: {file: homes.csv}."""
     grows: ClassVar[bool] = True
 
     def definition(self) -> str:
-        count = " + ".join(column_names(self.count))
+        homes = self.count
+        count = homes.file if isinstance(homes, Homes) else " + ".join(column_names(homes))
         return f"the number of incumbents ({count}) beyond their district's seats"
 
     def totals(self) -> Sequence[Total]:
-        return [self.count]
+        return [Incumbents(self.count)]
 
     @staticmethod
     def score(totals: list[float], parameters: list[float], seats: int, districts: int) -> float:
@@ -309,6 +462,33 @@ class StatusQuo(DistrictTerm):
         return max(0.0, information + share * math.log(share / districts))
 
 
+class CoreRetention(RegionTerm):
+    type: Literal["core_retention"]
+    plan: PlanSource
+    typical_change: ClassVar[float] = 0.01
+    highest: ClassVar[float] = 1.0
+
+    @property
+    def joining(self) -> Joining:
+        return Joining.MATCHED
+
+    def definition(self) -> str:
+        return (
+            f"the core retention from the plan {plan_name(self.plan)} (the share of all people who "
+            "stay in their district, when districts are matched one to one with that plan's so "
+            "that the most stay)"
+        )
+
+    def totals(self) -> Sequence[Total]:
+        return [Overlaps(self.plan)]
+
+    @staticmethod
+    def score(totals: list[float], parameters: list[float], seats: int, districts: int) -> float:
+        for label in range(len(totals) // 2):
+            totals[label] = totals[2 * label]
+        return 0.0
+
+
 class DistrictsOfSize(DistrictTerm):
     type: Literal["districts_of_size"]
     size: int = Field(ge=1)
@@ -316,9 +496,6 @@ class DistrictsOfSize(DistrictTerm):
 
     def definition(self) -> str:
         return f"the number of districts with {self.size} seats"
-
-    def totals(self) -> Sequence[Total]:
-        return []
 
     def parameters(self) -> Sequence[float]:
         return [self.size]

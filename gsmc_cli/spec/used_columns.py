@@ -3,21 +3,29 @@
 from collections.abc import Iterator
 
 from gsmc_cli.spec.base import PATH_KEYS, Columns, FileSection, Section, column_names
-from gsmc_cli.spec.models import Spec
-from gsmc_cli.spec.term_kinds import DistrictTerm, SplitTerm
+from gsmc_cli.spec.models import PartsBy, Spec
+from gsmc_cli.spec.term_kinds import AdministrativeTerm, DistrictTerm, Incumbents
 
 # Keys that no plan depends on, or that only say how to read or make columns; then those whose text
 # is never a column's name.
-_UNSEEN = ("title", "analysis", "report", "sampler", "join", "blank", "dissolve", "id")
-_NO_COLUMNS = (*PATH_KEYS, "type", "name", "values", "districts", "layer", "encoding")
+_UNSEEN = ("title", "analysis", "report", "sampler", "tuned", "join", "blank", "dissolve", "id")
+_NO_COLUMNS = (
+    *PATH_KEYS,
+    *("type", "name", "values", "districts", "layer", "encoding"),
+    *("seat_rule", "min_plan", "max_plan"),
+)
+
+
+def summed_columns(spec: Spec) -> list[Columns]:
+    """Those that terms add up."""
+    totals = (total for _, term in spec.terms() for total in term.totals())
+    named = (total.source if isinstance(total, Incumbents) else total for total in totals)
+    return [each for each in named if isinstance(each, str | tuple)]
 
 
 def number_columns(spec: Spec) -> list[str]:
     """Those that are summed, the population first."""
-    used: list[Columns] = [spec.population.column]
-    for _, term in spec.terms():
-        if isinstance(term, DistrictTerm):
-            used += [total for total in term.totals() if isinstance(total, str | tuple)]
+    used: list[Columns] = [spec.population.column, *summed_columns(spec)]
     used += [votes for pair in spec.analysis.elections.values() for votes in pair]
     used += [each for group in spec.analysis.groups.values() for each in (group.count, group.total)]
     used += spec.analysis.totals
@@ -28,8 +36,8 @@ def number_columns(spec: Spec) -> list[str]:
 
 def administrative_columns(spec: Spec) -> list[str]:
     """Those whose labels are counties, towns or other areas to be kept whole."""
-    used = [*spec.hierarchy, *(column for part in spec.parts for column in part.hierarchy or ())]
-    used += [term.by for _, term in spec.terms() if isinstance(term, SplitTerm)]
+    used = [*spec.hierarchy, *(name for part in spec.listed_parts for name in part.hierarchy or ())]
+    used += [term.by for _, term in spec.terms() if isinstance(term, AdministrativeTerm)]
     used += spec.analysis.splits
     if pseudo := spec.map.pseudo_counties:
         used += [pseudo.county, pseudo.municipality]
@@ -44,10 +52,11 @@ def administrative_columns(spec: Spec) -> list[str]:
 def label_columns(spec: Spec) -> list[str]:
     """All whose values are labels, even where they are written as numbers."""
     section = spec.map
-    selections = [*section.keep, *section.drop, *(p.units for p in spec.parts if p.units)]
+    selections = [*section.keep, *section.drop, *(p.units for p in spec.listed_parts if p.units)]
     selections += [t.area for _, t in spec.terms() if isinstance(t, DistrictTerm) and t.area]
     selections += spec.analysis.areas.values()
     used = [*administrative_columns(spec), *(selection.column for selection in selections)]
+    used += [spec.parts.by] if isinstance(spec.parts, PartsBy) else []
     used += [place.column for place in spec.analysis.places.values() if place.column]
     used += [plan for _, plan in spec.plans() if isinstance(plan, str)]
     used += [name for derived in section.columns.values() for name in derived.label_columns]

@@ -78,7 +78,7 @@ def read_analysis_columns(
         with findings.catching(f"analysis.areas.{name}"):
             read.areas[name] = map.select(area)
     with findings.catching(HOMES_KEY):
-        read.incumbents.update(incumbents(analysis, map))
+        read.incumbents.update(incumbents(analysis.incumbents, map))
     _check_labels(analysis, map, findings)
     return read
 
@@ -102,14 +102,18 @@ def _check_labels(analysis: Analysis, map: Map, findings: Findings) -> None:
             )
 
 
+def incumbent_doubts(key: str, found: float, spec: Spec) -> Iterator[str]:
+    if found > 2 * spec.total_seats:
+        yield (
+            f"{key}: there are {found:,.0f} incumbents for {spec.total_seats:,} seats. A "
+            "number there counts incumbents, so make sure that it is not their district's."
+        )
+
+
 def analysis_doubts(spec: Spec, incumbents: Mapping[str, Floats]) -> Iterator[str]:
     """What looks like a slip, for `check` to warn of and the report to note."""
     analysis, lead = spec.analysis, spec.analysis.lead_election
-    if (found := sum(each.sum() for each in incumbents.values())) > 2 * spec.total_seats:
-        yield (
-            f"{HOMES_KEY}: there are {found:,.0f} incumbents for {spec.total_seats:,} seats. A "
-            "number there counts incumbents, so make sure that it is not their district's."
-        )
+    yield from incumbent_doubts(HOMES_KEY, sum(each.sum() for each in incumbents.values()), spec)
     known = [*(analysis.party_names(lead) if lead else ()), *analysis.reference_plans]
     for name in spec.report.colours:
         if name.casefold() not in map(str.casefold, known):

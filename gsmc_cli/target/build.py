@@ -20,6 +20,7 @@ from gsmc_cli.target.groups import merge_by_pieces, merged_groups, mixed_groups
 from gsmc_cli.target.hierarchy import build_hierarchy
 from gsmc_cli.target.model import Balance, CustomScore, Part, Target
 from gsmc_cli.target.nesting import nest, parent_districts
+from gsmc_cli.target.parts import with_listed_parts
 from gsmc_cli.target.terms import check_overlaps, check_term, load_custom, score_columns
 from gsmc_cli.text import counted
 
@@ -29,11 +30,19 @@ WHOLE_MAP = "map"
 
 def build_target(spec: Spec, map: Map, *, allow_code: bool = False) -> Target:
     """The target that a spec states on a map. It reads no file, save a custom term's."""
-    findings = Findings()
+    findings, spec = Findings(), with_listed_parts(spec, map)
+    refuse_awaited_limits(spec, findings)
     target = draft_target(spec, map, findings, allow_code=allow_code, barred=no_edges())
     if target is None or findings.errors:
         raise InputError(*findings.errors)
     return target
+
+
+def refuse_awaited_limits(spec: Spec, findings: Findings) -> None:
+    """A limit without its number would be no limit."""
+    for key, term in spec.terms():
+        for end, name in term.awaited_limits.items():
+            findings.error(f"{key}.{end}: the plan {name} has not been scored. Give a number.")
 
 
 def draft_target(
@@ -42,7 +51,7 @@ def draft_target(
     """Build as much of the target as faults allow, noting them all.
 
     Despite errors there may be a result, fit for further checks and for nothing else. A remedy
-    suggests none of the `barred` pairs as a link.
+    suggests none of the `barred` pairs as a link. The spec's parts must be listed.
     """
     groups = merged_groups(spec, map, _areas(spec, map), findings)
     draft = _Draft(spec, map, findings, allow_code, barred, groups)
@@ -61,11 +70,13 @@ def _areas(spec: Spec, map: Map) -> list[Ints]:
         return []
     owners: Ints = np.zeros(len(map), dtype=np.int64)
     parents: list[Ints] = []
-    hierarchies = [spec.hierarchy if p.hierarchy is None else p.hierarchy for p in spec.parts]
+    hierarchies = [
+        spec.hierarchy if p.hierarchy is None else p.hierarchy for p in spec.listed_parts
+    ]
     # A fault in any of these is reported under its own key.
     with suppress(InputError):
         if spec.parts:
-            owners = _part_of_each_unit(spec.parts, map)
+            owners = _part_of_each_unit(spec.listed_parts, map)
         elif spec.fixed:
             owners = fixed_units(spec.fixed, map)
         elif spec.nested_in and spec.nested_in.plan:
@@ -124,12 +135,12 @@ class _Draft:
     def in_parts(self) -> Target | None:
         owners = None
         with self.findings.catching():
-            owners = _part_of_each_unit(self.spec.parts, self.map)
+            owners = _part_of_each_unit(self.spec.listed_parts, self.map)
         if owners is None:
             return None
         self._check_groups(owners, "parts", "a part")
         parts = []
-        for index, section in enumerate(self.spec.parts):
+        for index, section in enumerate(self.spec.listed_parts):
             rows = np.flatnonzero(owners == index)
             with self.findings.catching():
                 check_connected(

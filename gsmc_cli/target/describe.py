@@ -1,14 +1,18 @@
 """The target in plain words."""
 
 import math
+from contextlib import suppress
 from fractions import Fraction
 
 import numpy as np
 
+from gsmc_cli.errors import InputError
+from gsmc_cli.maps.homes import count_incumbents
 from gsmc_cli.maps.pieces import count_distinct
 from gsmc_cli.spec.base import Derivation, column_names, plan_name
 from gsmc_cli.spec.models import Spec
 from gsmc_cli.spec.term_kinds import Term
+from gsmc_cli.spec.terms import Incumbency
 from gsmc_cli.target.balance import people
 from gsmc_cli.target.model import Part, Target
 from gsmc_cli.text import amount, counted, listing
@@ -48,6 +52,11 @@ def describe_target(spec: Spec, target: Target) -> list[str]:
             )
             rules = [f"In {part.name}, {rule[0].lower()}{rule[1:]}" for rule in rules]
         lines += rules
+    for term in dict.fromkeys(term for _, term in spec.terms() if isinstance(term, Incumbency)):
+        with suppress(InputError):  # `check` describes a target that has faults too
+            found = count_incumbents(term.count, target.map).sum()
+            lines.append(f"The term `incumbency` counts {amount(found)} incumbents on the map.")
+    lines += [f"The setting {each.describe()}" for each in spec.tuned or ()]
     return [*lines, _compactness(target)]
 
 
@@ -208,8 +217,12 @@ def _hierarchy(part: Part, target: Target) -> list[str]:
 def _term(term: Term) -> list[str]:
     lines = []
     if term.is_hard:
-        ends = (("at least", term.min), ("at most", term.max))
-        limits = " and ".join(f"{words} {end:g}" for words, end in ends if end is not None)
+        ends = (("at least", term.min, term.min_plan), ("at most", term.max, term.max_plan))
+        limits = " and ".join(
+            f"{words} {end:.10g}" + (f" (taken from the plan {plan})" if plan else "")
+            for words, end, plan in ends
+            if end is not None
+        )
         lines.append(f"A plan is allowed only if {term.describe()} is {limits}.")
     if term.strength:
         size = abs(term.strength)

@@ -6,7 +6,8 @@ import numpy as np
 
 from gsmc_cli.arrays import Ints
 from gsmc_cli.findings import Findings
-from gsmc_cli.spec.term_kinds import LIMIT_SLACK, DistrictTerm, SplitTerm
+from gsmc_cli.spec.term_kinds import LIMIT_SLACK, AdministrativeTerm, Joining, SplitTerm
+from gsmc_cli.spec.terms import SeatsWon
 from gsmc_cli.target.allotments import allotments
 from gsmc_cli.target.balance import allowed_range, people
 from gsmc_cli.target.bottlenecks import check_bottlenecks
@@ -121,15 +122,19 @@ def _check_limits(target: Target, part: Part, findings: Findings) -> None:
     largest = max(int(target.balance.upper[_sizes(part)[-1]]), 1)
     districts = part.districts + len(target.fixed_seats)
     for column, term in part.terms.items():
-        if isinstance(term, DistrictTerm):
-            least, most, why = districts * term.lowest, districts * term.highest, ""
-        elif isinstance(term, SplitTerm) and target.map.has_column(term.by):
+        times = districts if term.joining is Joining.SUM else 1
+        seats = int(target.fixed_seats.max(initial=part.max_seats))
+        least, most, why = times * term.lowest, times * term.highest_with(seats), ""
+        if isinstance(term, SeatsWon):
+            most = min(most, part.seats + int(target.fixed_seats.sum()))
+        if isinstance(term, AdministrativeTerm) and target.map.has_column(term.by):
             totals = _totals(target, part.units, target.map.labels(term.by)[0])
             touches = -(-totals[totals > largest] // largest)
-            least, most = sum(term.score(int(count)) for count in touches), np.inf
+            if isinstance(term, SplitTerm):
+                least = sum(term.score(int(count)) for count in touches)
+            elif term.joining is Joining.MOST:
+                least = touches.max(initial=0)
             why = f", since one district cannot hold {len(touches):,} of the `{term.by}` units"
-        else:
-            continue
         if term.max is not None and term.max + LIMIT_SLACK < least:
             findings.error(
                 f"{column}: `max` is {term.max:g}, but every plan scores at least {least:g}"

@@ -8,6 +8,7 @@ import numpy as np
 from gsmc_cli.findings import Findings
 from gsmc_cli.maps.model import Map
 from gsmc_cli.spec.models import Spec
+from gsmc_cli.spec.terms import PopulationRange
 from gsmc_cli.spec.used_columns import administrative_columns
 from gsmc_cli.text import counted, listing, quoted
 
@@ -32,6 +33,12 @@ def notice_slips(spec: Spec, map: Map, findings: Findings) -> None:
                 f"{counted(int(np.isin(codes, odd).sum()), 'unit')}, which counts as a place like "
                 'any other. If it means "none", add to the spec, under map:\n'
                 f"  blank: {{{quoted(column)}: {quoted(blanks)}}}"
+            )
+    for key, term in spec.terms():
+        if isinstance(term, PopulationRange) and not term.max_plan and (term.max or 0) >= 1:
+            findings.warn(
+                f"{key}.max: {term.max:g} allows a range of {term.max:.0%}. If you meant "
+                f"{term.max:g}%, write `max: {term.max:g}%`."
             )
     tolerance = spec.population.tolerance
     if isinstance(tolerance, float) and tolerance >= _WIDE_TOLERANCE and len(map) > _LARGE_MAP:

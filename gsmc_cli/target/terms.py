@@ -11,10 +11,19 @@ import numpy as np
 from gsmc_cli.arrays import Ints
 from gsmc_cli.errors import InputError
 from gsmc_cli.findings import Findings
+from gsmc_cli.maps.homes import count_incumbents
 from gsmc_cli.maps.model import Map
 from gsmc_cli.spec.analysis_section import OwnStatistic
-from gsmc_cli.spec.term_kinds import DistrictTerm, Measure, Overlaps, SplitTerm, Term, Total
-from gsmc_cli.spec.terms import Custom, Incumbency
+from gsmc_cli.spec.term_kinds import (
+    AdministrativeTerm,
+    DistrictTerm,
+    Incumbents,
+    Measure,
+    Overlaps,
+    Term,
+    Total,
+)
+from gsmc_cli.spec.terms import Custom
 from gsmc_cli.target.model import CustomScore
 
 
@@ -29,14 +38,11 @@ def score_columns(terms: Sequence[Term], prefix: str = "") -> Iterator[str]:
 def check_term(term: Term, map: Map, rows: Ints) -> None:
     """Refuse a term for which the map lacks the data. Its plan must assign the units in `rows`."""
     findings = Findings()
-    if isinstance(term, SplitTerm):
+    if isinstance(term, AdministrativeTerm):
         map.labels(term.by)
-    elif isinstance(term, Incumbency):
-        map.counts(term.count)
-    elif isinstance(term, DistrictTerm):
-        for total in term.totals():
-            with findings.catching():
-                _check_total(total, map, rows)
+    for total in term.totals():
+        with findings.catching():
+            _check_total(total, map, rows)
     if isinstance(term, DistrictTerm) and term.area:
         with findings.catching("area"):
             if not map.select(term.area)[rows].any():
@@ -50,6 +56,8 @@ def check_term(term: Term, map: Map, rows: Ints) -> None:
 def _check_total(total: Total, map: Map, rows: Ints) -> None:
     if isinstance(total, str | tuple):
         map.numbers(total)
+    elif isinstance(total, Incumbents):
+        count_incumbents(total.source, map)
     elif isinstance(total, Overlaps):
         blank = rows[map.plan(total.plan)[0][rows] < 0]
         if len(blank):
@@ -69,7 +77,7 @@ def _check_total(total: Total, map: Map, rows: Ints) -> None:
 
 def check_overlaps(term: Term, map: Map, population: Ints, groups: Ints) -> None:
     """Refuse a term whose plan leaves a negative part of a merged group in one district."""
-    for total in term.totals() if isinstance(term, DistrictTerm) else ():
+    for total in term.totals():
         if isinstance(total, Overlaps) and population.min() < 0:
             codes = map.plan(total.plan)[0] + 1
             piece = np.unique(groups * (codes.max() + 1) + codes, return_inverse=True)[1]

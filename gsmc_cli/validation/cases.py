@@ -9,6 +9,7 @@ from typing import Any, get_args
 
 from gsmc_cli.ensemble.manifest import new_seed
 from gsmc_cli.errors import InputError
+from gsmc_cli.exact.scores import score_given
 from gsmc_cli.maps.grids import grid_map
 from gsmc_cli.spec.load import load_spec, parse_spec
 from gsmc_cli.spec.overrides import apply_override, top_key
@@ -45,7 +46,7 @@ class Case:
 def spec_case(source: str, overrides: Sequence[str], *, allow_code: bool) -> tuple[Case, list[str]]:
     """A spec's target under its own sampler settings, and the warnings about it."""
     spec = load_spec(source, overrides)
-    target, warnings = prepare(spec, allow_code=allow_code)
+    target, warnings = prepare(spec, allow_code=allow_code, score=score_given)
     name = "spec" if source == "-" else Path(source).stem
     parents = Parents.of(spec, target) if spec.parent_ensemble else None
     return Case(name, target, (_ready(spec.sampler, new_seed()),), parents), warnings

@@ -54,7 +54,26 @@ IN_AREA = {
         [item for item in TERMS.items() if "by" not in item[1]], cycle([0.5, 0.7, 0.3])
     )
 }
-ALL_TERMS = TERMS | IN_AREA
+# These are held against enumeration in test_exact_rules.py.
+RULES = {
+    "most_districts": {"type": "most_districts", "by": "club"},
+    "excess_splits": {"type": "excess_splits", "by": "club"},
+    "whole_districts": {"type": "whole_districts", "by": "county"},
+    "population_range": {"type": "population_range"},
+    "core_retention": {"type": "core_retention", "plan": "old"},
+    "seats_won": {"type": "seats_won", "votes": ["dem", "rep"]},
+    "seats_at_large": {
+        "type": "seats_won",
+        "votes": ["rep", "dem"],
+        "seat_rule": "winner_takes_all",
+    },
+}
+WORST = {
+    f"worst_{name}": {**term, "worst": True}
+    for name, term in (TERMS | IN_AREA | RULES).items()
+    if "by" not in term and term["type"] not in ("population_range", "core_retention")
+}
+ALL_TERMS = TERMS | IN_AREA | RULES | WORST
 QUICK_IN_AREA = {
     ("group_hinge_in_area", "positive"),
     ("incumbency_in_area", "max"),
@@ -62,9 +81,9 @@ QUICK_IN_AREA = {
 }
 
 
-def exact_scores(name, **keys):
+def exact_scores(name, scheme=SCHEME, **keys):
     """The term's score on each plan of the target without it, and those plans' probabilities."""
-    target, exact = case(SCHEME, constraints=[{**ALL_TERMS[name], "strength": 0}], **keys)
+    target, exact = case(scheme, constraints=[{**ALL_TERMS[name], "strength": 0}], **keys)
     (scores,) = score_plans(target, target.parts[0], exact.assignment, exact.seats).values()
     return scores, exact.probability
 
@@ -88,7 +107,7 @@ def hard(name, end, **keys):
 
 def test_every_term_is_tested():
     known = {cls.model_fields["type"].annotation.__args__[0] for cls in TERM_CLASSES}
-    assert {term["type"] for term in TERMS.values()} == known
+    assert {term["type"] for term in (TERMS | RULES).values()} == known
 
 
 @every(

@@ -10,7 +10,7 @@ from gsmc_cli.analysis.comparison.exhibits import Cap
 from gsmc_cli.analysis.results import PlanStatistic
 from gsmc_cli.maps.columns import find_column
 from gsmc_cli.maps.pieces import count_distinct
-from gsmc_cli.spec.term_kinds import SplitTerm
+from gsmc_cli.spec.term_kinds import AdministrativeTerm, SplitTerm
 from gsmc_cli.target.model import Target
 
 
@@ -22,9 +22,10 @@ def split_caps(target: Target) -> Iterator[Cap]:
                 name = find_column(units, column)
                 yield Cap(name, f"total_splits_{name}", most, "the hierarchy")
     for term in first.terms.values() if len(target.parts) == 1 else ():
-        if isinstance(term, SplitTerm) and term.max is not None:
+        if isinstance(term, AdministrativeTerm) and term.max is not None:
             name = find_column(units, term.by)
-            measure = "piece_splits" if term.counts_pieces() else term.type
+            by_pieces = isinstance(term, SplitTerm) and term.counts_pieces()
+            measure = "piece_splits" if by_pieces else term.type
             yield Cap(name, f"{measure}_{name}", term.max, "a hard limit")
 
 

@@ -134,7 +134,8 @@ def _measure(
         if allowed(fit, statistic)
         and not np.isnan(value).any()
         # Every plan retains all of its own cores.
-        and (statistic.base or statistic.name) != f"core_retention_{name}"
+        and (statistic.base or statistic.name)
+        not in (f"core_retention_{name}", f"overall_retention_{name}")
     }
     reference = replace(_as_reference(name, given), notes=tuple(notes))
     return MeasuredReference(

@@ -8,10 +8,10 @@ from gsmc_cli.maps.columns import matching_columns
 from gsmc_cli.maps.model import Map
 from gsmc_cli.spec.analysis_section import Analysis
 from gsmc_cli.spec.base import Columns, column_names, plan_name
-from gsmc_cli.spec.models import Spec
-from gsmc_cli.spec.term_kinds import DistrictTerm, Measure
+from gsmc_cli.spec.models import HOMES_KEY, Spec
+from gsmc_cli.spec.term_kinds import Measure
 from gsmc_cli.spec.terms import Custom
-from gsmc_cli.spec.used_columns import sampler_names, with_sources
+from gsmc_cli.spec.used_columns import sampler_names, summed_columns, with_sources
 
 
 def sampler_columns(
@@ -27,13 +27,9 @@ def sampler_columns(
     return columns, tuple(_sentences(columns, [each.spec for each in sources], ensemble, analysis))
 
 
-def _totals(spec: Spec) -> list[object]:
-    terms = (term for _, term in spec.terms() if isinstance(term, DistrictTerm))
-    return [total for term in terms for total in term.totals()]
-
-
 def _named(spec: Spec) -> list[str]:
-    return sampler_names(spec) + ["area", "boundary_perim"] * (Measure.AREA in _totals(spec))
+    has_shapes = any(Measure.AREA in term.totals() for _, term in spec.terms())
+    return sampler_names(spec) + ["area", "boundary_perim"] * has_shapes
 
 
 def _columns(map: Map, names: Iterable[str]) -> list[str]:
@@ -57,7 +53,7 @@ def _sentences(
     people = among_seen([ensemble.spec.population.column])
     votes = among_seen(party for parties in analysis.elections.values() for party in parties)
     groups = among_seen(group.count for group in analysis.groups.values())
-    summed = among_seen(t for spec in specs for t in _totals(spec) if isinstance(t, str | tuple))
+    summed = among_seen(each for spec in specs for each in summed_columns(spec))
     if votes:
         yield f"It used votes: {shown(votes)}."
     if groups:
@@ -66,18 +62,32 @@ def _sentences(
         yield f"Its rules add up {shown(others)}, and gsmc cannot tell what those count."
     if has_code := any(isinstance(term, Custom) for spec in specs for _, term in spec.terms()):
         yield "It ran a user's own code, which could have read other data."
+    homes = [h.file for spec in specs for key, h in spec.homes().items() if key != HOMES_KEY]
+    if homes:
+        yield f"It was also given where incumbents live, from {shown(dict.fromkeys(homes))}."
     unused = [word for word, used in (("party", votes), ("race", groups)) if not used]
-    if unused and not (others or has_code):
+    if unused and not (others or has_code or homes):
         what = "neither party nor race was" if len(unused) == 2 else f"{unused[0]} was not"
         yield (
             f"So {what} used to draw the plans, unless one of those columns was itself made from "
             "such data."
         )
-    plans = (plan for spec in specs for key, plan in spec.plans() if not key.startswith("analysis"))
+    plans = (
+        plan
+        for spec in specs
+        for key, plan in spec.plans()
+        if not key.startswith("analysis") and key not in spec.homes()
+    )
     if names := list(dict.fromkeys(map(plan_name, plans))):
         yield (
             f"It was given the existing plan {shown(names)}, so whatever shaped that plan may have "
             "shaped these."
+        )
+    models = [n for spec in specs for _, term in spec.terms() for n in term.limit_plans.values()]
+    if models := models + [each.plan for spec in specs for each in spec.tuned or ()]:
+        yield (
+            f"Some numbers in its rules were set to match the plan {shown(dict.fromkeys(models))}, "
+            "so whatever shaped that plan's scores may have shaped these plans."
         )
     if any(spec.sampler.until for spec in specs) and (analysis.elections or analysis.groups):
         yield (

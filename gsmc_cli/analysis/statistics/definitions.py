@@ -16,12 +16,14 @@ from gsmc_cli.analysis.statistics.statistic import Scale, Statistic, Topic
 from gsmc_cli.arrays import Floats, Ints
 from gsmc_cli.errors import InputError
 from gsmc_cli.exact import measures
+from gsmc_cli.exact.counties import Counties
 from gsmc_cli.exact.scores import ratio
 from gsmc_cli.findings import Findings
 from gsmc_cli.maps.columns import find_column
 from gsmc_cli.spec.analysis_section import AVERAGE, Analysis
 from gsmc_cli.spec.base import Columns
-from gsmc_cli.spec.terms import SHARE_SLACK, PolsbyPopper, TotalSplits
+from gsmc_cli.spec.term_kinds import CountyTerm
+from gsmc_cli.spec.terms import SHARE_SLACK, ExcessSplits, PolsbyPopper, TotalSplits
 from gsmc_cli.target.analysis_columns import read_analysis_columns
 from gsmc_cli.target.model import Target
 from gsmc_cli.target.terms import check_term
@@ -65,6 +67,13 @@ MAX_DEVIATION = _always(
     "population",
     "share",
     "The furthest that any district's population per seat lies from the ideal, either way.",
+)
+RANGE = _always(
+    "population_range",
+    "Overall range of population",
+    "population",
+    "share",
+    "The largest population per seat of any district less the smallest, over the ideal.",
 )
 CUT_EDGES = _always(
     "cut_edges",
@@ -165,6 +174,14 @@ class Statistics:
         columns = read_analysis_columns(analysis, target.map, levels, findings, target.groups)
         findings.raise_errors()
         self._numbers, self._labels = columns.numbers, columns.labels
+        # By column: the county rules that a term names. No other spec pays for their statistics.
+        self._county_rules: dict[str, dict[str, CountyTerm]] = {}
+        for term in (term for part in target.parts for term in part.terms.values()):
+            if isinstance(term, CountyTerm):
+                column = find_column(target.map.units, term.by)
+                self._labels.setdefault(column, target.map.labels(column)[0])
+                if term.type != "most_districts":
+                    self._county_rules.setdefault(column, {})[term.type] = term
         self.incumbents = columns.incumbents
         self._homes = [(party, np.flatnonzero(n), n[n > 0]) for party, n in self.incumbents.items()]
         self.localities = Localities(target, analysis, columns)
@@ -287,6 +304,7 @@ class Statistics:
         ideal = population.sum() / plans.seats.sum(axis=1, keepdims=True)
         deviation = plans.population / plans.seats / ideal - 1
         yield MAX_DEVIATION, np.abs(deviation).max(axis=1)
+        yield RANGE, np.ptp(deviation, axis=1)
         yield DEVIATION, deviation
 
     def _compactness(self, plans: _Batch) -> _Found:
@@ -324,6 +342,26 @@ class Statistics:
             definition = f"{total} the connected pieces that districts cut each into, less 1."
             statistic = self._of(column, "piece_splits", title, "splits", "count", definition)
             yield statistic, self._piece_splits(plans, column)
+            title, definition = (
+                "Most districts in one",
+                f"The most districts that any of the {kind} touches.",
+            )
+            statistic = self._of(column, "most_districts", title, "splits", "count", definition)
+            yield statistic, touches.max(axis=1, initial=0)
+            yield from self._against_county_rules(plans, column, touches)
+
+    def _against_county_rules(self, plans: _Batch, column: str, touches: Ints) -> _Found:
+        parts = self.target.parts
+        sizes = min(part.min_seats for part in parts), max(part.max_seats for part in parts)
+        counties = Counties(self.target, self._labels[column], sizes)
+        for name, term in self._county_rules.get(column, {}).items():
+            if isinstance(term, ExcessSplits):
+                title, counts = "Excess splits", counties.excess_splits(touches)
+            else:
+                title = "Whole districts missing"
+                counts = counties.missing_whole_districts(plans.assignment)
+            definition = f"T{term.definition()[1:]}."
+            yield self._of(column, name, title, "splits", "count", definition), counts
 
     def _piece_splits(self, plans: _Batch, column: str) -> Floats | Ints:
         if (term := self._piece_scores.get(column)) and term in plans.scores:
@@ -374,6 +412,14 @@ class Statistics:
             )
             _, shared = matcher.match(plans.assignment, plans.seats.shape[1])
             yield statistic, ratio(shared, plans.population)
+            definition = (
+                "The share of all people who stay in their district, when districts are matched "
+                f"one to one with those of the plan {self.analysis.label(name)} so that the most "
+                "stay."
+            )
+            title = "Overall core retention"
+            statistic = self._of(name, "overall_retention", title, "cores", "share", definition)
+            yield statistic, shared.sum(axis=1) / self.target.balance.population.sum()
 
     def _incumbents(self, plans: _Batch) -> _Found:
         size = plans.seats.shape[1] + 1

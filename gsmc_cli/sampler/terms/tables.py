@@ -3,16 +3,19 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from gsmc_cli.arrays import Floats, Ints
+from gsmc_cli.core import joint_scores
 from gsmc_cli.core.graph import offsets
 from gsmc_cli.core.plan import NONE
 from gsmc_cli.core.scores import Terms
 from gsmc_cli.errors import InputError
+from gsmc_cli.maps.homes import count_incumbents
 from gsmc_cli.maps.pieces import connected_pieces
 from gsmc_cli.sampler.terms.functions import (
     CustomFunction,
@@ -23,9 +26,14 @@ from gsmc_cli.sampler.terms.functions import (
 from gsmc_cli.spec.term_kinds import (
     LIMIT_SLACK,
     Area,
+    ByLabel,
+    CountyTerm,
     DistrictTerm,
+    Incumbents,
+    Joining,
     Measure,
     Overlaps,
+    RegionTerm,
     SplitTerm,
     Term,
     Total,
@@ -47,6 +55,10 @@ class Placement:
     @property
     def nodes(self) -> int:
         return int(self.node.max()) + 1
+
+    @property
+    def part(self) -> Part:
+        return next(part for part in self.target.parts if self.node[part.units[0]] >= 0)
 
     @property
     def owner(self) -> Ints:
@@ -74,7 +86,7 @@ def build_terms(
         least=[-math.inf if term.min is None else term.min - LIMIT_SLACK for term in listed],
         most=[math.inf if term.max is None else term.max + LIMIT_SLACK for term in listed],
         lowest=[term.lowest for term in listed],
-        highest=[term.highest for term in listed],
+        highest=[term.highest_with(place.part.max_seats) for term in listed],
         grows=[term.only_grows for term in listed],
         fixed_score=district_scores + split_scores,
         **district_tables,
@@ -85,7 +97,7 @@ def build_terms(
 def _district_tables(
     place: Placement, terms: Mapping[str, Term], custom: Mapping[str, CustomFunction]
 ) -> tuple[dict[str, Any], Floats]:
-    """The fields of Terms for district terms, and what each scores on the fixed districts."""
+    """The fields of Terms for region terms, and what each scores on the fixed districts."""
     target, nodes = place.target, place.nodes
     blocks = [sparse.csr_array((nodes + len(target.fixed_seats), 0))]
     first_total, first_parameter = [0], [0]
@@ -93,27 +105,52 @@ def _district_tables(
     parameters: list[float] = []
     boundary_total, boundary_values = [], []
     fixed_scores = np.zeros(len(terms))
+    # By term: the cells of the fixed districts, and each cell's allowance.
+    fixed_cells, allowances = [np.zeros((len(target.fixed_seats), 0))], [np.zeros(0)]
     for index, (name, term) in enumerate(terms.items()):
-        width, address = first_total[-1], 0
-        if isinstance(term, DistrictTerm):
-            for total in [*term.totals(), *([term.area] if term.area else [])]:
+        width, address, cells, allowance = first_total[-1], 0, fixed_cells[0], allowances[0]
+        if isinstance(term, RegionTerm):
+            area = term.area if isinstance(term, DistrictTerm) else None
+            for total in [*term.totals(), *([area] if area else [])]:
                 by_owner, by_edge = _contributions(place, total)
                 if by_edge is not None:
                     boundary_total.append(width)
                     boundary_values.append(by_edge[place.edge])
                 blocks.append(by_owner)
                 width += by_owner.shape[1]
-            parameters += term.parameters()
+            own = _district_sizes(place) if isinstance(term, CountyTerm) else [*term.parameters()]
+            parameters += own
             address = (custom.get(name) or compile_score(type(term).score)).address
-            if term.area:
-                address = limit_to_area(address, term.area.at_least).address
+            if area:
+                address = limit_to_area(address, area.at_least).address
             fixed_totals = sparse.hstack(blocks).tocsr()[nodes:, first_total[-1] :].toarray()
-            for totals, seats in zip(fixed_totals, target.fixed_seats.tolist(), strict=True):
-                fixed_scores[index] += _fixed_score(term, custom.get(name), totals, seats)
+            scores = [
+                _fixed_score(term, area, custom.get(name), own, totals, seats)
+                for totals, seats in zip(fixed_totals, target.fixed_seats.tolist(), strict=True)
+            ]
+            fixed_scores[index] = sum(scores)
+            if term.joining in (Joining.HIGHEST, Joining.RANGE):
+                cells = np.reshape(scores, (-1, 1))
+            elif term.joining is not Joining.SUM:
+                cells = fixed_totals[:, : fixed_totals.shape[1] // 2]
+            allowance = np.zeros(cells.shape[1])
+            if isinstance(term, CountyTerm):
+                allowance = _allowances(place, term, blocks[-1].sum(axis=0)[:-1:2])
+        fixed_cells.append(cells)
+        allowances.append(allowance)
         functions.append(address)
         first_total.append(width)
         first_parameter.append(len(parameters))
+    first_cell = np.cumsum([len(each) for each in allowances])
     return {
+        "joint": joint_scores.JointTerms(
+            joining=[getattr(joint_scores, term.joining.name) for term in terms.values()],
+            first_cell=first_cell,
+            width=first_cell[-1],
+            allowance=np.concatenate(allowances),
+            fixed=len(target.fixed_seats),
+            fixed_rows=np.hstack(fixed_cells),
+        ),
         "function": functions,
         "first_total": first_total,
         "first_parameter": first_parameter,
@@ -122,6 +159,21 @@ def _district_tables(
         "boundary_total": boundary_total,
         "boundary_values": boundary_values,
     }, fixed_scores
+
+
+def _district_sizes(place: Placement) -> list[float]:
+    """The fewest and the most people of one label that a district wholly inside it can have."""
+    balance, part = place.target.balance, place.part
+    if balance.population.min() < 0:  # A district can then have more of a label than it has in all.
+        return [0.0, math.inf]
+    return [balance.lower[part.min_seats], balance.upper[min(part.max_seats, part.seats)]]
+
+
+def _allowances(place: Placement, term: CountyTerm, people: Floats) -> Floats:
+    target, part = place.target, place.part
+    largest = max(1, int(target.balance.upper[min(part.max_seats, target.seats)]))
+    ideal = Fraction(int(target.balance.population.sum()) * part.min_seats, target.seats)
+    return np.array([term.allowance(int(each), largest, ideal) for each in people], float)
 
 
 def _value_tables(values: sparse.csr_array) -> dict[str, Any]:
@@ -148,15 +200,21 @@ def _value_tables(values: sparse.csr_array) -> dict[str, Any]:
 
 
 def _fixed_score(
-    term: DistrictTerm, custom: CustomFunction | None, totals: Floats, seats: int
+    term: RegionTerm,
+    area: Area | None,
+    custom: CustomFunction | None,
+    parameters: list[float],
+    totals: Any,
+    seats: int,
 ) -> float:
-    if term.area:
+    """The term may leave its cells in `totals`."""
+    if area:
         totals, (residents, people) = totals[:-2], totals[-2:]
-        if not share_counted(residents, people, term.area.at_least, 1):
+        if not share_counted(residents, people, area.at_least, 1):
             return 0.0
     if custom:
         return custom.score(seats, totals)
-    return term.score(list(totals), list(term.parameters()), seats, 1)
+    return float(term.score(totals, parameters, seats, 1))
 
 
 def _contributions(place: Placement, total: Total | Area) -> tuple[sparse.csr_array, Floats | None]:
@@ -175,6 +233,15 @@ def _contributions(place: Placement, total: Total | Area) -> tuple[sparse.csr_ar
         whole = np.bincount(district, share)[district]
         values = np.concatenate([share, share * np.log(np.where(whole > 0, whole, 1))])
         units, column = np.tile(units, 2), np.concatenate([2 * district, 2 * district + 1])
+    elif isinstance(total, ByLabel):
+        codes = map.labels(total.column)[0]
+        named = units[codes[units] >= 0]
+        seen, label = np.unique(codes[named], return_inverse=True)
+        values = np.concatenate([population[named], np.ones(len(named) + len(units))])
+        column = np.concatenate([2 * label, 2 * label + 1, column + 2 * len(seen)])
+        units = np.concatenate([named, named, units])
+    elif isinstance(total, Incumbents):
+        values = count_incumbents(total.source, map)[units]
     elif isinstance(total, Area):
         residents = population * map.select(total)
         values = np.concatenate([residents[units], population[units]]).astype(float)
