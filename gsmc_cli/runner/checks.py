@@ -6,6 +6,7 @@ from gsmc_cli.ensemble.create import as_measured_in, create_ensemble
 from gsmc_cli.ensemble.folder import Ensemble
 from gsmc_cli.ensemble.parents import keep_parent, open_parent
 from gsmc_cli.errors import InputError
+from gsmc_cli.exact.scores import score_given
 from gsmc_cli.runner.job import Job, Reporter
 from gsmc_cli.spec.models import Spec
 from gsmc_cli.target.memory import memory_fault
@@ -43,7 +44,8 @@ class Checked:
 
 def check_spec(spec: Spec, job: Job, reporter: Reporter, *, particles_here: bool) -> Checked:
     """Raise every fault at once. Too little memory is one only if this process holds particles."""
-    checked = check_inputs(spec, allow_code=job.allow_code)
+    checked = check_inputs(spec, allow_code=job.allow_code, score=score_given)
+    spec = checked.spec
     target, prepared, findings = checked.target, checked.prepared, checked.findings
     excused = memory_fault(spec, target) if target and not particles_here else None
     faults = [fault for fault in findings.errors if fault != excused]

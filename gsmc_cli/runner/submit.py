@@ -75,7 +75,7 @@ def plan_submission(
         resources = replace(resources, memory=_size(estimate_memory(spec, target, threads)))
 
     folder = job.folder(spec).absolute()
-    finished = preview_ensemble(folder, spec, target.map, job.kind)
+    finished = preview_ensemble(folder, checked.spec, target.map, job.kind)
     # A script that cannot be written is refused before the folder is made.
     megabytes(resources.diagnose_memory)
     array_script(folder, [1], [], "", threads, max_running, resources)

@@ -155,5 +155,6 @@ def in_independent_parts(target: Target) -> Target:
 def _is_local(term: Term) -> bool:
     """Whether parts' scores, each taken alone, add up to the whole map's but for a constant."""
     if isinstance(term, DistrictTerm):
-        return not term.is_hard and not any(isinstance(t, Overlaps) for t in term.totals())
+        is_sum = not (term.is_hard or term.worst)
+        return is_sum and not any(isinstance(t, Overlaps) for t in term.totals())
     return not term.is_hard and isinstance(term, TotalSplits)
