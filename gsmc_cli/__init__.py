@@ -11,7 +11,16 @@ from gsmc_cli.errors import GsmcError, InputError, StalledError
 
 if TYPE_CHECKING:
     from gsmc_cli.analysis.output.data_frames import Diagnostics
-    from gsmc_cli.api import bundle, chain, diagnose, export_plans, import_plans, optimize, sample
+    from gsmc_cli.api import (
+        bundle,
+        chain,
+        diagnose,
+        export_plans,
+        import_plans,
+        optimize,
+        sample,
+        tune,
+    )
     from gsmc_cli.ensemble.files import DamagedFileError, StorageError
     from gsmc_cli.ensemble.folder import Ensemble, open_ensemble
     from gsmc_cli.ensemble.records import Plans, Step
@@ -38,11 +47,21 @@ __all__ = [
     "open_ensemble",
     "optimize",
     "sample",
+    "tune",
 ]
 
 _MODULES = {
     "analysis.output.data_frames": ("Diagnostics",),
-    "api": ("bundle", "chain", "diagnose", "export_plans", "import_plans", "optimize", "sample"),
+    "api": (
+        "bundle",
+        "chain",
+        "diagnose",
+        "export_plans",
+        "import_plans",
+        "optimize",
+        "sample",
+        "tune",
+    ),
     "ensemble.files": ("DamagedFileError", "StorageError"),
     "ensemble.folder": ("Ensemble", "open_ensemble"),
     "ensemble.records": ("Plans", "Step"),

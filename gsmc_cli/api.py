@@ -18,6 +18,7 @@ from gsmc_cli.analysis.output.data_frames import (
     as_diagnostics,
     demonstration_diagnostics,
 )
+from gsmc_cli.cpus import available_cpus
 from gsmc_cli.ensemble.folder import Ensemble, open_ensemble
 from gsmc_cli.errors import InputError
 from gsmc_cli.export.request import Format, Request, usual_format
@@ -92,6 +93,28 @@ def optimize(
     loaded = _spec(spec)
     with _signals_put_off() as stop:
         return optimize_plans(loaded, job, stop, Reporter())
+
+
+def tune(
+    spec: SpecSource,
+    *,
+    to: str,
+    vary: str | Sequence[str],
+    output: str | Path | None = None,
+    force: bool = False,
+    threads: int | None = None,
+    allow_code: bool = False,
+) -> Path:
+    """Do what `gsmc tune` does, and return the path of the new spec.
+
+    `load_spec(path).tuned` says how closely each setting matched. A miss is logged as a warning.
+    """
+    from gsmc_cli.tuning import tune as tuning
+
+    loaded, path, told = _spec(spec), tuning.destination(spec, output, force), Reporter()
+    keys, cpus = [vary] if isinstance(vary, str) else vary, threads or available_cpus()
+    tuning.tune(loaded, to, keys, path, cpus, allow_code, told.note, told.warn)
+    return path
 
 
 def import_plans(

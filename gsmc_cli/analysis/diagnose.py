@@ -12,6 +12,7 @@ from gsmc_cli.analysis.audit.parents import describe_parents
 from gsmc_cli.analysis.audit.rules import merge_checks
 from gsmc_cli.analysis.comparison.caps import without_p_values
 from gsmc_cli.analysis.comparison.estimates import Estimator
+from gsmc_cli.analysis.comparison.matched import matched_plans, tuning_notes
 from gsmc_cli.analysis.comparison.partisan import Partisanship, check_headline
 from gsmc_cli.analysis.comparison.profiles import gather_exhibits
 from gsmc_cli.analysis.comparison.references import prepare_statistics
@@ -97,7 +98,8 @@ def diagnose(
     estimator = Estimator(mixing, gradients, spec.report.level)
     by_plan, by_district = estimator.statistics(compared)
     broken = {name: profile.broken_caps for name, profile in exhibits.profiles.items()}
-    by_plan = [without_p_values(measure, broken) for measure in by_plan]
+    matched = matched_plans(spec, target, () if imported else compared)
+    by_plan = [without_p_values(each, broken, matched(each.statistic)) for each in by_plan]
     verdict = judge(ensemble, audit, measured, mixing, pooled.kept)
 
     def with_findings(plan: Reference) -> Reference:
@@ -153,6 +155,7 @@ def diagnose(
             *statistics.notes,
             *analysis_doubts(spec, statistics.incumbents),
             *pooled.notes,
+            *(() if imported else tuning_notes(spec, by_plan)),
             *method_notes(ensemble, target, mixing, parameters, variety, audit.plans),
         ),
     )

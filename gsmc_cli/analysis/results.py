@@ -62,7 +62,7 @@ class Comparison:
     at_most_interval: Interval
     at_least_interval: Interval
     # Twice the smaller of those, up to 1. It is 0 where no sampled plan is as extreme, and NaN
-    # where the rules allow none to be.
+    # where the rules allow none to be, or were set to match the plan.
     p_value: float
     p_value_error: float
     # Its upper end is never 0.

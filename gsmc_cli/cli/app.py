@@ -22,6 +22,7 @@ from gsmc_cli.cli.optimize import optimize
 from gsmc_cli.cli.pipes import discard_output
 from gsmc_cli.cli.sample import chain, sample
 from gsmc_cli.cli.submit import submit
+from gsmc_cli.cli.tune import tune
 from gsmc_cli.errors import GsmcError, InputError
 from gsmc_cli.memory_limits import explain_shortage
 from gsmc_cli.runner.signals import InterruptedRunError
@@ -99,6 +100,7 @@ def _gsmc(
 # In the order of an analysis, which is the order that --help lists them in.
 app.command()(init)
 app.command(cls=CheckCommand)(check)
+app.command()(tune)
 app.command("sample")(sample)
 app.command("chain")(chain)
 app.command()(submit)

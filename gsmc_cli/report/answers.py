@@ -19,6 +19,9 @@ from gsmc_cli.text import counted, listing
 Tone = Literal["usual", "unusual", "open"]
 
 NOT_ESTABLISHED = "Not established."
+NOT_TESTED = "Not tested: the rules were set to match this plan."
+# These state a rule. Whether a plan is more split than usual rests on the plain counts.
+_COUNTY_RULES = ("most_districts", "excess_splits", "whole_districts")
 DOUBT = ", but the ensemble is too small to be sure"
 _OPPOSITE = "unusual, but the measures point in opposite directions"
 _PARTISAN = "Is it a partisan outlier, and for whom?"
@@ -63,6 +66,8 @@ def _weigh(
     evidence: Sequence[str],
 ) -> Answer:
     """One answer from related measures. `direction` says what an unusual value means."""
+    if not all(each.is_tested for each in positions):
+        return Answer(question, NOT_TESTED, "open", tuple(evidence[:1]), NOT_TESTED)
     unusual = [each for each in positions if each.unusual]
     directions = {direction(each) for each in unusual}
     if not unusual:
@@ -119,6 +124,10 @@ class _Plan:
     def partisan(self) -> Iterator[Answer]:
         finding, lead = self._reference.partisan_finding, self._exhibits.lead_election
         if finding is None or lead is None:
+            return
+        if (seats := self._positions.get(f"seats_won_{lead}")) and not seats.is_tested:
+            opening = f"{seats.row.statistic.title}: {seats.value}"
+            yield self._one(_PARTISAN, opening, seats)
             return
         if finding.unusual is None:
             why = "Its seats are not compared, since it has another number of them."
@@ -325,7 +334,8 @@ class _Plan:
         for column in wording.subjects(self._diagnosis, "splits"):
             if not (split := self._positions.get(f"splits_{column}")):
                 continue
-            measures, label = self._of("splits", column), self._analysis.label(column)
+            counts, label = self._of("splits", column), self._analysis.label(column)
+            measures = [each for each in counts if each.row.statistic.measure not in _COUNTY_RULES]
 
             def direction(position: Position) -> str:
                 return f"{'more' if position.high else 'less'} split than usual"
@@ -388,7 +398,7 @@ class _Plan:
             return f"{opening}, as in every {self._origin} plan."
         else:
             usual = f"every {self._origin} plan"
-        rarity = f" {self._rarity(position)}" * self.established
+        rarity = f" {self._rarity(position)}" * (self.established and position.is_tested)
         return f"{opening}, against {row.median} in {usual}.{rarity}"
 
     def _rarity(self, position: Position) -> str:
@@ -405,7 +415,7 @@ class _Plan:
         direction: Callable[[Position], str] = _high_or_low,
     ) -> Iterator[str]:
         """The measures other than the one that has been `told` in full."""
-        others = [each for each in measures if each.row.statistic.measure != told]
+        others = [e for e in measures if e.row.statistic.measure != told and e.is_tested]
         outside: dict[str, list[str]] = {}
         for each in others:
             if each.unusual:

@@ -118,8 +118,9 @@ def _print_reference(diagnosis: Diagnosis, reference: Reference, console: Consol
         console.print(_text(f"* outside the {middle} of plans"))
     if any(each.unusual and not each.certain for each in positions):
         console.print(_text(f"? outside the {middle} of sampled plans, but perhaps by chance"))
-    if any(math.isnan(each.comparison.p_value) for each in positions):
-        console.print(_text("There is no p-value where the rules allow no plan to be so split."))
+    if not all(each.is_tested for each in positions):
+        why = "where the rules allow no plan to be so split, or were set to match this plan"
+        console.print(_text(f"There is no p-value {why}."))
     for note in reference.notes:
         console.print(_text(f"{reference.name}: {note}"))
     for found in answers(diagnosis, reference):

@@ -242,6 +242,11 @@ class Position:
         return self.comparison.p_value < significance(self.row.estimate.level)
 
     @property
+    def is_tested(self) -> bool:
+        """It is not where the rules were set to match the plan, or allow no plan like it."""
+        return not math.isnan(self.comparison.p_value)
+
+    @property
     def flag(self) -> str:
         return ("▲" if self.high else "▼") if self.unusual else ""
 

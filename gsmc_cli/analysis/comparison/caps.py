@@ -1,7 +1,7 @@
 """Caps that the rules put on splits. A plan above one could not be sampled, so has no p-value."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from gsmc_cli.analysis.comparison.exhibits import Cap
 from gsmc_cli.analysis.results import PlanStatistic
 from gsmc_cli.maps.columns import find_column
+from gsmc_cli.maps.model import Map
 from gsmc_cli.maps.pieces import count_distinct
 from gsmc_cli.spec.term_kinds import AdministrativeTerm, SplitTerm
 from gsmc_cli.target.model import Target
@@ -24,9 +25,12 @@ def split_caps(target: Target) -> Iterator[Cap]:
     for term in first.terms.values() if len(target.parts) == 1 else ():
         if isinstance(term, AdministrativeTerm) and term.max is not None:
             name = find_column(units, term.by)
-            by_pieces = isinstance(term, SplitTerm) and term.counts_pieces()
-            measure = "piece_splits" if by_pieces else term.type
-            yield Cap(name, f"{measure}_{name}", term.max, "a hard limit")
+            yield Cap(name, statistic_of(term, target.map), term.max, "a hard limit")
+
+
+def statistic_of(term: AdministrativeTerm, map: Map) -> str:
+    by_pieces = isinstance(term, SplitTerm) and term.counts_pieces()
+    return f"{'piece_splits' if by_pieces else term.type}_{find_column(map.units, term.by)}"
 
 
 def _most_splits(target: Target, column: str) -> int | None:
@@ -42,14 +46,14 @@ def _most_splits(target: Target, column: str) -> int | None:
 
 
 def without_p_values(
-    measure: PlanStatistic, broken: Mapping[str, Mapping[str, Cap]]
+    measure: PlanStatistic, broken: Mapping[str, Mapping[str, Cap]], matched: Collection[str]
 ) -> PlanStatistic:
-    """`broken` gives the caps that each reference plan is above, by column."""
-    if measure.statistic.topic != "splits":
-        return measure
+    """`broken` gives the caps that each reference plan is above, by column. The plans in `matched`
+    get no p-value either."""
+    column = measure.statistic.subject if measure.statistic.topic == "splits" else None
     comparisons = tuple(
         replace(each, p_value=math.nan, p_value_error=math.nan, p_value_interval=(math.nan,) * 2)
-        if measure.statistic.subject in broken[each.reference]
+        if column in broken[each.reference] or each.reference in matched
         else each
         for each in measure.estimate.comparisons
     )

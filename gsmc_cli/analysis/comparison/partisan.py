@@ -1,5 +1,6 @@
 """The partisan finding: whether a reference plan is unusually good for a party."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 
 from gsmc_cli.analysis.results import Comparison, PartisanFinding, PlanStatistic, significance
@@ -35,7 +36,7 @@ class Partisanship:
         self._votes = votes
         self._measures = {each.statistic.name: each for each in measures if each.statistic.favours}
         compared = {n: each.estimate.comparison(reference) for n, each in self._measures.items()}
-        self._compared = {name: each for name, each in compared.items() if each}
+        self._compared = {n: c for n, c in compared.items() if c and not math.isnan(c.p_value)}
 
     def is_set_aside(self, name: str) -> bool:
         """Whether it describes an even vote, which this election's is far from."""

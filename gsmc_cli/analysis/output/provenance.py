@@ -47,4 +47,5 @@ def _hard_rules(spec: Spec, target: Target) -> list[str]:
         )
         for part in target.parts
     )
+    spec = spec.model_copy(update={"tuned": None})
     return describe_target(spec, replace(target, parts=parts))[:-1]

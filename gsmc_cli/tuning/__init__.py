@@ -1,0 +1,1 @@
+"""`gsmc tune`: the settings at which an ensemble matches a reference plan."""
