@@ -58,7 +58,7 @@ def check_spec(text, folder):
     given, spec = yaml.safe_load(text), least_spec()
     if isinstance(given, list):
         text, given = f"constraints:\n{text}", {"constraints": given}
-    if "parts" in given:
+    if isinstance(given.get("parts"), list):
         spec["districts"] = sum(part["districts"] for part in given["parts"])
     if "map" in given and not {"file", "grid"} & set(given["map"]):
         text = yaml.safe_dump(given | {"map": given["map"] | spec["map"]})

@@ -1,5 +1,7 @@
 """Each spec of docs/recipes.md is run on a small map, and its plans are as the page says."""
 
+from itertools import permutations
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -28,6 +30,7 @@ def units(tmp_path, monkeypatch):
             "id": [f"u{unit}" for unit in range(SIDE**2)],
             "county": np.array([*ATLANTA, *range(13001, 13016)])[ROW // 4 * 5 + COLUMN // 4],
             "cd_2010": 1 + ROW // 10 * 2 + COLUMN // 10,
+            "cluster": np.where(ROW < 8, "north", "south"),
             "pop": people,
             "vap": people * 3 // 4,
             "bvap": (people * 0.75 * share).astype(int),
@@ -67,6 +70,59 @@ def test_cores(units):
     assert (core == core[:, :1]).all()
     assert (plans.assignment[:, 8] != core[:, 0]).any()
     assert "core_retention_old" in found.district_statistics
+
+
+def touches(units, assignment):
+    return pd.Series(assignment).groupby(units["county"]).nunique()
+
+
+def test_change(units):
+    plans, _ = run("change")
+    for assignment in plans.assignment:
+        shared = pd.crosstab(assignment, units["cd_2010"], units["pop"], aggfunc="sum").fillna(0)
+        kept = max(np.trace(shared.to_numpy()[list(order)]) for order in permutations(range(4)))
+        assert kept >= 0.8 * units["pop"].sum()
+
+
+def test_texas(units):
+    # Two counties of 1.6 districts each can hold a whole district.
+    units["county"] = units["county"].mask(ROW < 4, 1).mask(ROW >= 16, 2)
+    units["house"] = 1 + ROW * 2 // 5
+    units.to_csv("units.csv", index=False)
+    plans, _ = run("texas", [*SMALL, "districts=8"])
+    people = units["pop"].groupby(units["county"]).sum() / (units["pop"].sum() / 8)
+
+    def departures(assignment):
+        homes = units["county"].groupby(np.asarray(assignment)).agg(["first", "nunique"])
+        whole = homes["first"][homes["nunique"] == 1].value_counts().reindex(people.index).fillna(0)
+        excess = touches(units, assignment) - np.ceil(people / 1.1)
+        return np.array([(people // 1 - whole).clip(lower=0).sum(), excess.clip(lower=0).sum()])
+
+    limits = [term.max for term in gsmc_cli.open_ensemble("runs/texas").spec.constraints]
+    assert limits == list(departures(units["house"]))
+    assert all((departures(assignment) <= limits).all() for assignment in plans.assignment)
+
+
+def test_ohio(units):
+    plans, _ = run("ohio")
+    for counts in (touches(units, assignment) for assignment in plans.assignment):
+        assert 0 < (counts > 1).sum() <= 23
+        assert (counts > 2).sum() <= 5
+        assert counts.max() <= 3
+
+
+def test_clusters(units):
+    plans, _ = run("clusters", [*SMALL, "districts=10"])
+    for assignment in plans.assignment:
+        assert (len(set(assignment[ROW < 8])), len(set(assignment[ROW >= 8]))) == (4, 6)
+
+
+def test_range(units):
+    plans, _ = run("range")
+    people = np.array([units["pop"].groupby(each).sum() for each in plans.assignment])
+    deviations = people / people.mean() - 1
+    assert np.ptp(deviations, axis=1).max() <= 0.1
+    assert np.abs(deviations).max() > 0.05
 
 
 def test_hinges(units):

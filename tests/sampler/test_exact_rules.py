@@ -120,10 +120,10 @@ def test_half_the_strength_fails(name):
 
 @pytest.mark.exhaustive
 def test_pruning_by_a_bound_that_a_split_can_loosen_fails(monkeypatch):
-    """A region is taken to need more districts for a county's people than it does."""
+    """A region's count assumes that no district has more people than the ideal."""
     limit = hard("excess_splits", "max", scheme="single")
     _, exact = case(constraints=[limit])
-    monkeypatch.setattr(tables, "_district_sizes", lambda place: [100, 100])
+    monkeypatch.setattr(tables, "_district_sizes", lambda place: [120, 199])
     assert compare(make_target(constraints=[limit]), exact).failures
 
 
