@@ -1,8 +1,8 @@
-"""Newton's method on the means of small samples, each drawn by the spec's own sampler.
+"""Newton's method on the means of short stretches of Markov chains.
 
-For a statistic f and a setting θ, dE[f]/dθ = Cov(f, d log π / dθ). So a sample tells both how far
-its means are from their goals, and how to move the settings. Far from the goals a rough sample
-does, and nearer to them the samples grow.
+For a statistic f and a setting θ, dE[f]/dθ = Cov(f, d log π / dθ). So a stretch tells both how far
+its means are from their goals, and how to move the settings. Far from the goals a rough stretch
+does, and nearer to them the stretches grow.
 """
 
 import math
@@ -11,26 +11,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gsmc_cli.analysis.runs.weighted import Runs, standard_error
 from gsmc_cli.arrays import Bools, Floats
-from gsmc_cli.sampler.pilot.choice import first_design
-from gsmc_cli.sampler.request import Request
-from gsmc_cli.sampler.run import draw
 from gsmc_cli.spec.settings import SamplerSettings
 from gsmc_cli.target.model import Target
+from gsmc_cli.tuning.chains import CHAINS, TuningChains
 from gsmc_cli.tuning.dials import Dial
 
 # A mean matches if it is this many standard deviations from its goal, less two standard errors.
 CLOSE = 0.5
-# Each sample has this many runs, whose spread gives the standard errors.
-_RUNS = 4
-# All samples together have this share of the plans of the spec's own. The rest pays for pilots.
-_BUDGET = 0.5
-# The first sample has this share of that budget, and none has runs of fewer plans.
-_FIRST_SHARE = 1 / 24
-_FEWEST_PLANS = 8
-# A step changes the log weights of the sample by at most this standard deviation.
-_REACH = 6.0
+# The first stretch has this share of the effort of the spec's own sample. None is begun that would
+# take the whole past the second share, since a stretch's effort can only be foreseen roughly.
+_FIRST_SHARE = 1 / 64
+_BUDGET = 0.8
+# A step changes the log weights of the plans by at most this standard deviation.
+_REACH = 4.0
+# Chains that are worth fewer independent plans each than this may lag behind the settings.
+_MIXED = 1.5
 # Differences below this share of the whole are rounding.
 _ROUNDING = 1e-9
 # Settings whose effects are alike to within this share are moved together.
@@ -39,10 +35,11 @@ _COLLINEAR = 0.01
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """A sample at some settings. Arrays are by dial."""
+    """A stretch at some settings. Arrays are by dial."""
 
     thetas: Floats
-    plans: int
+    # The effort so far, as a share of the spec's own sample's.
+    spent: float
     goals: Floats
     means: Floats
     errors: Floats
@@ -62,6 +59,11 @@ class Trial:
     def matched(self) -> Bools:
         return np.abs(self.gaps) + 2 * self.errors <= CLOSE * self.sds
 
+    @property
+    def is_stuck(self) -> Bools:
+        """Whether the chains differ from one another about as much as plans do."""
+        return self.errors**2 * CHAINS * _MIXED > self.sds**2
+
 
 def search(
     target: Target,
@@ -72,63 +74,61 @@ def search(
     threads: int,
     tell: Callable[[Trial], None],
 ) -> list[Trial]:
-    """The samples in order. Only the `free` dials move, and the last sample has the result."""
-    left = _BUDGET * settings.runs * settings.particles / _RUNS
-    size = max(_FEWEST_PLANS, _FIRST_SHARE * left)
+    """The stretches in order. Only the `free` dials move, and the last stretch has the result."""
     thetas, trials = np.array([dial.start for dial in dials]), list[Trial]()
+    # A tuned spec has no setting at which the sampler could skip a term, or rho.
+    chains = TuningChains(_turned(target, dials, thetas + _ROUNDING), settings, threads)
+    share = _FIRST_SHARE
     while True:
-        # The seed is one that the spec's own runs do not use.
-        seed = np.random.default_rng([settings.seed or 0, len(trials)]).integers(2**63)
-        small = {"particles": round(size), "seed": int(seed), "until": None}
-        trial = _sample(target, settings.model_copy(update=small), dials, thetas, goals, threads)
+        trial = _stretch(chains, share, _turned(target, dials, thetas), dials, thetas, goals)
         tell(trial)
         trials.append(trial)
-        left -= size
-        moved = _step(trials, dials, free)
+        moved, left = _step(trials, dials, free), _BUDGET - trial.spent
         # A dial that cannot move any further is not waited for.
         wanting = free & ~trial.matched & ((moved != thetas) | trial.reached)
-        if not wanting.any() or left < size:
+        if not wanting.any() or left < share:
             return trials
-        if (np.abs(trial.gaps) <= trial.sds + trial.errors)[wanting].all():
-            size = left if left < 5 * size else 2 * size
-        thetas = moved
+        is_stuck = trial.is_stuck[wanting].any()
+        if is_stuck or (np.abs(trial.gaps) <= trial.sds)[wanting].all():
+            share = left if left < 4 * share else 2 * share
+        if not is_stuck:
+            thetas = moved
 
 
-def _sample(
+def _turned(target: Target, dials: Sequence[Dial], thetas: Floats) -> Target:
+    for dial, theta in zip(dials, thetas.tolist(), strict=True):
+        target = dial.turned(target, theta)
+    return target
+
+
+def _stretch(
+    chains: TuningChains,
+    share: float,
     target: Target,
-    settings: SamplerSettings,
     dials: Sequence[Dial],
     thetas: Floats,
     goals: Floats,
-    threads: int,
 ) -> Trial:
-    for dial, theta in zip(dials, thetas.tolist(), strict=True):
-        target = dial.turned(target, theta)
-    request = Request(target, settings)
-    design, round = first_design(request, threads)
-    weights, columns = [], []
-    for run in range(1, _RUNS + 1):
-        plans, _ = draw(request, design, run, round, threads)
-        weights.append(plans.weight)
-        columns.append([[d.measure(target, plans), d.slopes(target, plans)] for d in dials])
-    runs = Runs(weights)
+    columns = [
+        [[dial.measure(target, plans), dial.slopes(target, plans)] for dial in dials]
+        for plans in chains.advance(target, share * chains.budget)
+    ]
     values, slopes = np.concatenate(columns, axis=2).swapaxes(0, 1)
-    means, weight = values @ runs.pooled, runs.pooled
-    centred, slopes = _centred(values, weight), _centred(slopes, weight)
-    sds = np.sqrt(centred**2 @ weight)
-    # So few runs may agree by chance, but never better than independent plans would allow.
-    errors = np.maximum([standard_error(runs.means(c)) for c in centred], sds * math.hypot(*weight))
+    means, count = values.mean(axis=1), values.shape[1]
+    centred, slopes = _centred(values), _centred(slopes)
+    sds, by_chain = centred.std(axis=1), centred.reshape(len(dials), CHAINS, -1).mean(axis=2)
+    # So few chains may agree by chance, but never better than independent plans would allow.
+    errors = np.maximum(by_chain.std(axis=1, ddof=1) / math.sqrt(CHAINS), sds / math.sqrt(count))
     beyond = (values - goals[:, None]) * np.sign(goals - means)[:, None]
-    reached = (beyond >= -_ROUNDING).any(axis=1)
-    responses, spreads = (centred * weight) @ slopes.T, (slopes * weight) @ slopes.T
-    return Trial(thetas, len(weight), goals, means, errors, sds, reached, responses, spreads)
+    reached, spent = (beyond >= -_ROUNDING).any(axis=1), chains.spent / chains.budget
+    responses, spreads = centred @ slopes.T / count, slopes @ slopes.T / count
+    return Trial(thetas, spent, goals, means, errors, sds, reached, responses, spreads)
 
 
-def _centred(values: Floats, weight: Floats) -> Floats:
+def _centred(values: Floats) -> Floats:
     """A row that varies only by rounding becomes 0."""
-    centred = values - (values @ weight)[:, None]
-    varies = centred**2 @ weight > (_ROUNDING * (1 + np.abs(values).max(axis=1))) ** 2
-    return np.asarray(centred * varies[:, None])
+    varies = values.std(axis=1) > _ROUNDING * (1 + np.abs(values).max(axis=1))
+    return np.asarray((values - values.mean(axis=1, keepdims=True)) * varies[:, None])
 
 
 def _step(trials: Sequence[Trial], dials: Sequence[Dial], free: Bools) -> Floats:

@@ -19,6 +19,7 @@ from gsmc_cli.spec.models import Spec
 from gsmc_cli.spec.overrides import apply_override
 from gsmc_cli.spec.paths import change_paths
 from gsmc_cli.spec.tuned import Tuned
+from gsmc_cli.target.allotments import shares_seats_in_several_ways
 from gsmc_cli.target.limits import whole_plan
 from gsmc_cli.target.prepare import check_inputs
 from gsmc_cli.text import counted
@@ -63,6 +64,12 @@ def tune(
     checked = check_inputs(spec, allow_code=allow_code, score=score_given)
     if (target := checked.target) is None or checked.findings.errors:
         raise InputError(*checked.findings.errors)
+    if shares_seats_in_several_ways(target):
+        raise InputError(
+            "the fixed or parent districts make pieces that can share their seats in several "
+            "ways, which tuning's chains cannot pass between. Tune a spec that lists those pieces "
+            "as `parts`, and copy the numbers."
+        )
     dials, findings = chosen_dials(keys, spec, checked.spec, target), Findings()
     with findings.catching("--to"):
         reference = whole_plan(plan, spec, target)
@@ -81,7 +88,7 @@ def tune(
             f"{dial.key} {dial.setting(theta):g} gives {mean:.5g} (goal {goal:.5g})"
             for dial, theta, mean, goal in zip(dials, trial.thetas, trial.means, goals, strict=True)
         )
-        note(f"in {counted(trial.plans, 'plan')}, {'; '.join(found)}")
+        note(f"{trial.spent:.0%} of the sample's effort is spent: {'; '.join(found)}")
 
     obstacles = [dial.obstacle(target, goal) for dial, goal in zip(dials, goals, strict=True)]
     free = np.array([obstacle is None for obstacle in obstacles])
@@ -121,6 +128,11 @@ def _why_not(index: int, dial: Dial, trials: Sequence[Trial], obstacle: str | No
         return f"No value can match, since {obstacle}. The setting is left as it was."
     if last.thetas[index] <= dial.least and abs(last.gaps[index]) > 2 * last.errors[index]:
         return "It would have to go below its least value, so no value seems to match."
+    if any(trial.is_stuck[index] for trial in trials[-2:]):
+        return (
+            "At this value the chains mix too slowly to go further, and so might the sampler. "
+            "Tune the new spec again, with a higher `sampler.particles`."
+        )
     is_one_sided = len({np.sign(trial.gaps[index]) for trial in trials}) == 1
     if is_one_sided and not any(trial.reached[index] for trial in trials):
         return (

@@ -12,7 +12,7 @@ from gsmc_cli.errors import InputError
 from gsmc_cli.exact.scores import score_given
 from gsmc_cli.spec.load import parse_spec
 from gsmc_cli.target.prepare import prepare
-from tests.report.test_cases import diagnosed, gsmc
+from tests.report.test_cases import diagnosed, gsmc, text_of
 from tests.sampler.small import make_target
 from tests.sampler.test_exact_terms import RULES, WORST
 
@@ -82,11 +82,11 @@ def test_a_table_of_homes_is_kept_in_the_ensemble(case):
     with pytest.raises(InputError, match="another spec or map"):
         gsmc_cli.sample(gsmc_cli.load_spec("s.yaml", ["map.join=", term]), threads=1)
     Path("homes.csv").unlink()
-    summary = gsmc_cli.diagnose(ensemble, report=False, threads=1).summary
+    found = gsmc_cli.diagnose(ensemble, threads=1)
     homes = np.sort(next(ensemble.plans(1)).assignment[:, [0, 1, 10, 15]])
     assert (homes == [1, 2, 3, 4]).all()
-    assert summary["audit"]["passed"]
-    assert "where incumbents live" in json.dumps(summary)
+    assert found.summary["audit"]["passed"]
+    assert "where incumbents live" in text_of(found.report)
 
 
 @slow
@@ -135,7 +135,8 @@ def test_each_term_has_a_statistic_of_the_same_meaning(case):
         np.testing.assert_allclose(
             table[statistic], table[f"score_{term.split(',')[0]}"], atol=1e-9
         )
-    gsmc("enumerate-validate", "s.yaml", "--threads", 1, "--set", keys[0].replace(": 0}", ": 1}"))
+    tilted = [word for key in keys for word in ("--set", key.replace(": 0}", ": 0.5}"))]
+    gsmc("enumerate-validate", "s.yaml", "--threads", 1, *tilted)
 
 
 def test_a_limit_from_a_plan_is_stated_with_its_number(case):

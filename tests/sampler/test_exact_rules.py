@@ -121,8 +121,9 @@ def test_half_the_strength_fails(name):
 @pytest.mark.exhaustive
 def test_pruning_by_a_bound_that_a_split_can_loosen_fails(monkeypatch):
     """A region's count assumes that no district has more people than the ideal."""
-    limit = hard("excess_splits", "max", scheme="single")
+    limit = {**RULES["excess_splits"], "max": 3}
     _, exact = case(constraints=[limit])
+    assert_exact(make_target(constraints=[limit]), exact)
     monkeypatch.setattr(tables, "_district_sizes", lambda place: [120, 199])
     assert compare(make_target(constraints=[limit]), exact).failures
 

@@ -100,8 +100,8 @@ def test_several_at_once_for_less_than_the_sample(write, caplog):
         vary = ["rho", STRENGTH, "constraints.1.strength"]
         path = gsmc_cli.tune("s.yaml", to="old", vary=vary, output="elsewhere/t.yaml", threads=1)
     assert_matches(path, 3)
-    drawn = [int(m.split()[1].replace(",", "")) for m in caplog.messages if m.startswith("in ")]
-    assert 0 < sum(drawn) <= 4 * 2000 * 0.51
+    spent = [int(line.partition("%")[0]) for line in caplog.messages if "effort is spent" in line]
+    assert 0 < spent[-1] <= 100
 
     ensemble = gsmc_cli.sample(gsmc_cli.load_spec(path, "sampler.particles=200"), threads=1)
     (plan,) = gsmc_cli.diagnose(ensemble, report=False, threads=1).summary["references"]
