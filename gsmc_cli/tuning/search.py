@@ -144,7 +144,7 @@ def _step(trials: Sequence[Trial], dials: Sequence[Dial], free: Bools) -> Floats
             break
         moving, step = moving & ~stopped, 0 * step
     lengths = np.abs(step) / [dial.longest_step for dial in dials]
-    step /= max(1, *lengths, math.sqrt(max(0, step @ last.spreads @ step)) / _REACH)
+    step /= max(1, *lengths, math.sqrt(abs(float(step @ last.spreads @ step))) / _REACH)
     for index in np.flatnonzero(free & (last.sds == 0)):
         # Every plan scores alike. If that is past the goal, go back half way.
         if short := [t for t in trials if t.gaps[index] * last.gaps[index] < 0]:

@@ -53,6 +53,13 @@ TERMS = [
     {"type": "incumbency", "count": "incumbents"},
     {"type": "status_quo", "plan": "old"},
     {"type": "districts_of_size", "size": 2},
+    {"type": "most_districts", "by": "town"},
+    {"type": "excess_splits", "by": "town"},
+    {"type": "whole_districts", "by": "old"},
+    {"type": "population_range"},
+    {"type": "core_retention", "plan": "old"},
+    {"type": "seats_won", "votes": ["dem", "rep"]},
+    {"type": "polsby_popper", "worst": True},
     {"type": "custom", "function": "mine.py:score", "columns": ["dem", "pop"]},
 ]
 

@@ -3,7 +3,7 @@
 import math
 from fractions import Fraction
 from functools import cache
-from itertools import combinations, product
+from itertools import combinations, permutations, product
 
 import networkx as nx
 
@@ -59,6 +59,8 @@ def score(target, term, plan, function=None):
     """A term's score on a list of (units, seats), taken as a map of its own."""
     table, whole = target.map.units.to_dict("list"), graph_of(target)
     seen = frozenset().union(*(units for units, _ in plan))
+    ideal = Fraction(sum(table["pop"]), target.seats)
+    part = next(part for part in target.parts if part.units[0] in seen)
 
     def total(column, units):
         return sum(table[column][unit] for unit in units)
@@ -103,6 +105,13 @@ def score(target, term, plan, function=None):
                 return abs((a / (a + b) if a + b else 0) - 0.5)
             case "incumbency":
                 return max(0, total(term.count, units) - seats)
+            case "seats_won":
+                a, b = (total(column, units) for column in term.votes)
+                # D'Hondt's quotients, where a tie goes against the first party.
+                claims = [
+                    (Fraction(v, k + 1), p) for p, v in enumerate((a, b)) for k in range(seats)
+                ]
+                return sum(party == 0 for _, party in sorted(claims)[seats:])
             case "districts_of_size":
                 return seats == term.size
         return function(seats, [total(column, units) for column in term.columns])
@@ -117,6 +126,17 @@ def score(target, term, plan, function=None):
             )
             for members in classes(term.by)
         ]
+        people = [total("pop", members) for members in classes(term.by)]
+        if term.type == "most_districts":
+            return max(touches, default=0)
+        if term.type == "excess_splits":
+            largest = target.balance.upper[min(part.max_seats, target.seats)]
+            needed = [max(1, math.ceil(each / largest)) for each in people]
+            return sum(max(0, a - b) for a, b in zip(touches, needed, strict=True))
+        if term.type == "whole_districts":
+            inside = [sum(units <= members for units, _ in plan) for members in classes(term.by)]
+            room = [each // (ideal * part.min_seats) for each in people]
+            return sum(max(0, a - b) for a, b in zip(room, inside, strict=True))
         if term.type == "total_splits":
             return sum(count - 1 for count in touches)
         return sum(count >= {"splits": 2, "multisplits": 3}[term.type] for count in touches)
@@ -126,7 +146,14 @@ def score(target, term, plan, function=None):
         ours, theirs = [units for units, _ in plan], classes(term.plan)
         both = [a & b for a in ours for b in theirs]
         return 2 * entropy(both) - entropy(ours) - entropy(theirs)
-    return sum(district(units, seats) for units, seats in plan)
+    if term.type == "population_range":
+        per_seat = [total("pop", units) / seats / ideal for units, seats in plan]
+        return max(per_seat) - min(per_seat)
+    if term.type == "core_retention":
+        orders = permutations([*classes(term.plan), *[set()] * len(plan)], len(plan))
+        stay = (sum(total("pop", a & b) for (a, _), b in zip(plan, o, strict=True)) for o in orders)
+        return max(stay) / total("pop", seen)
+    return (max if term.worst else sum)(district(units, seats) for units, seats in plan)
 
 
 def fixed_districts(target):

@@ -8,11 +8,12 @@ import pytest
 
 from gsmc_cli.errors import StalledError
 from gsmc_cli.exact.scores import penalty, score_plans
-from gsmc_cli.optimization import annealing, guides
+from gsmc_cli.optimization import annealing
 from gsmc_cli.optimization.best import best_combinations
 from gsmc_cli.optimization.search import Search
 from gsmc_cli.sampler.polling import no_poll
 from gsmc_cli.sampler.smc.batch import Batch
+from gsmc_cli.sampler.terms import guides
 from gsmc_cli.spec.load import parse_spec
 from gsmc_cli.target.prepare import prepare
 from tests.sampler.small import case, settings

@@ -175,7 +175,8 @@ def sections(kind=Section):
 
 
 def test_the_reference_has_every_key():
-    reference = (Path(__file__).parents[2] / "docs" / "spec.md").read_text(encoding="utf-8")
+    docs = Path(__file__).parents[2] / "docs"
+    reference = "".join((docs / page).read_text("utf-8") for page in ("spec.md", "tune.md"))
     in_specs = [section for section in sections() if section.__module__.startswith("gsmc_cli.spec")]
     own = [section for section in in_specs if "term" not in section.__module__]
     keys = {key: field for section in own for key, field in section.model_fields.items()}

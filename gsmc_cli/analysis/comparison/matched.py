@@ -33,7 +33,9 @@ def matched_plans(
     terms = []
     for key, part, column in keyed_terms(spec, target):
         term, of_all_parts = part.terms[column], f"parts.constraints.{key.rpartition('.')[2]}"
-        plans = {tuned.get(f"{each}.strength", "") for each in (key, of_all_parts)} - {""}
+        # A term's column finds it even after another is put before it in the list.
+        plans = {each.plan for each in spec.tuned or () if each.statistic == f"score_{column}"}
+        plans |= {tuned.get(f"{of_all_parts}.strength", "")} - {""}
         terms.append((column, term, plans | set(term.limit_plans.values())))
 
     def matched(statistic: Statistic) -> set[str]:

@@ -195,6 +195,9 @@ class Statistics:
                 "unit."
             )
         self._matchers = dict(self._read_references(references))
+        # A lone reference plan retains all of its own people, and nothing else would be compared.
+        terms = (term for part in target.parts for term in part.terms.values())
+        self._compares_cores = len(references) > 1 or any(t.type == "core_retention" for t in terms)
         self._table = np.column_stack([target.balance.population * 1.0, *self._numbers.values()])
         # A term that counts the pieces of a column over the whole map has done that work already.
         self._piece_scores = {
@@ -412,6 +415,8 @@ class Statistics:
             )
             _, shared = matcher.match(plans.assignment, plans.seats.shape[1])
             yield statistic, ratio(shared, plans.population)
+            if not self._compares_cores:
+                continue
             definition = (
                 "The share of all people who stay in their district, when districts are matched "
                 f"one to one with those of the plan {self.analysis.label(name)} so that the most "

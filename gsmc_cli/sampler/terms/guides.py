@@ -51,9 +51,12 @@ class NearWins(Guide, SeatsWon):
         return gap
 
 
+_GUIDES: dict[type[Term], type[Term]] = {GroupDistricts: NearMisses, SeatsWon: NearWins}
+
+
 def guide(term: Term) -> Term | None:
     """What smooths a count when added to it. It has the count's strength, and no limits."""
-    kind = {GroupDistricts: NearMisses, SeatsWon: NearWins}.get(type(term))
+    kind = _GUIDES.get(type(term))
     if kind is None or term.joining is not Joining.SUM:
         return None
     return kind(**{key: value for key, value in term if not key.startswith(ENDS)})
