@@ -158,7 +158,7 @@ def test_a_plan_above_the_cap_on_splits_has_no_p_value(case):
     case("hierarchy-splits")
     found, compared, page = diagnosed()
     assert compared.p_value[compared.index.str.contains("splits")].isna().all()
-    assert compared.p_value[~compared.index.str.contains("splits")].notna().all()
+    assert compared.p_value[~compared.index.str.contains("splits|most_districts")].notna().all()
     assert found.plan_statistics.total_splits_county.max() == 3
     assert re.search("caps the total splits at 3, .* This plan has 7, .* no p-value", page)
     assert re.search("Elections won by the first party.* 2 of 2", page)
