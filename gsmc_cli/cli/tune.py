@@ -20,7 +20,7 @@ def tune(
         list[str],
         typer.Option(metavar="KEY...", help="The settings: rho, or as in constraints.0.strength."),
     ],
-    further_keys: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")] = None,
+    further_keys: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="KEY")] = None,
     overrides: SetOption = None,
     output: Annotated[
         Path | None,

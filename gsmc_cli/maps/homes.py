@@ -72,6 +72,7 @@ def incumbents(source: str | Homes | None, map: Map) -> dict[str, Floats]:
 def count_incumbents(source: Columns | Homes, map: Map) -> Floats:
     """Each unit's incumbents, for a term. A full column of numbers may hold fractions."""
     if isinstance(source, Homes):
+        map.plan(source.as_column)  # It raises an error if the table could not be read.
         return np.asarray(sum(incumbents(source, map).values()))
     try:
         map.numbers(source)

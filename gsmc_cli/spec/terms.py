@@ -151,7 +151,7 @@ class WholeDistricts(CountyTerm):
 
 class CutEdges(DistrictTerm):
     type: Literal["cut_edges"]
-    sharing: ClassVar[str] = ", where each edge adds a half for each of its two districts"
+    sharing: ClassVar[str] = " (an edge adds a half for each of its two districts)"
     grows: ClassVar[bool] = True
 
     def definition(self) -> str:

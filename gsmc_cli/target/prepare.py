@@ -87,6 +87,8 @@ def check_inputs(spec: Spec, *, allow_code: bool = False, score: Scorer | None =
             with suppress(InputError):  # It has been noted with the term.
                 found = count_incumbents(term.count, map).sum()
                 findings.warn(*incumbent_doubts(f"{key}.count", found, spec))
+                if not found:
+                    findings.warn(f"{key}.count: there is no incumbent, so the term does nothing.")
     _check_shares(spec, map, findings)
     _check_plans(spec, map, findings, target=target)
     notice_slips(spec, map, findings)

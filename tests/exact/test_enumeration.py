@@ -17,7 +17,8 @@ from tests.exact import naive
 from tests.exact.cases import COUNTY, MUNI, STATE, TERMS, part, target
 
 SOFT = [{**term, "strength": 0.3 * (-1) ** i} for i, term in enumerate(TERMS)]
-BY_DISTRICT = [term for term in SOFT if "by" not in term]
+JOINT = {"by", "worst", "population_range", "core_retention"}
+BY_DISTRICT = [term for term in SOFT if JOINT.isdisjoint([*term, term["type"]])]
 GROUPS = [0, 0, 1, 2, 3, 4, 5, 6, 6]
 MIDDLE_COLUMN = [0, 1, 0, 0, 1, 0, 0, 1, 0]
 CORNER = [0, 0, 0, 0, 0, 0, 0, 0, 1]

@@ -39,6 +39,10 @@ CASES = {
         "single",
         {"constraints": [term("status_quo", 1), {**TERMS["cut_edges"], "min": 17}]},
     ),
+    "rules": (
+        "sizes_1_3",
+        {"constraints": [term("seats_won", -1), term("worst_polsby_popper", 0.1)]},
+    ),
     "fixed": (
         "single",
         {"fixed": {"plan": "old", "districts": ["3"]}, "constraints": [term("group_power", 1)]},

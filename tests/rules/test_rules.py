@@ -68,9 +68,12 @@ def test_incumbents_as_people_have_them(case, overrides):
     assert "incumbents for" not in warnings
 
 
-def test_district_numbers_that_are_taken_for_incumbents_are_warned_of(case):
+def test_counts_of_incumbents_that_look_wrong(case):
     case("incumbent-column")
     assert "10 incumbents for 4 seats" in checked("constraints.0.count=seat")[1]
+    add_column("nobody", "")
+    assert "there is no incumbent" in checked("constraints.0.count=nobody")[1]
+    assert "counts" not in checked("constraints.0.count={file: lost.csv}", status=2)[0]
 
 
 @slow
