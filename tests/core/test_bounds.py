@@ -17,6 +17,7 @@ from tests.core.harness import scattered_problem
 from tests.sampler.small import SCHEDULES, SPACES, case, settings
 from tests.sampler.test_exact_moves import run_chains
 from tests.sampler.test_exact_parts import PARTS, WHOLE_PLAN_TERMS, fixed_case
+from tests.sampler.test_exact_terms import RULES, WORST
 
 problem = scattered_problem("flat")
 particles, work = problem.new_particles(1), problem.new_workspace(64)
@@ -25,11 +26,12 @@ with pytest.raises(IndexError):
     numba.njit(load_plan)(work.plan, particles, 1)
 
 terms = [{"type": "total_splits", "by": "county", "pieces": True, "strength": 0.2}]
+rules = [{**term, "strength": 0.2} for term in (*RULES.values(), WORST["worst_cut_edges"])]
 loose = {"population": {"column": "pop", "tolerance": 0.6}}
 targets = [
     case(**PARTS)[0],
     case("sizes_1_3", merge=[["u0", "u6"]], hierarchy=["county", "town", "ward"], rho=0.5)[0],
-    fixed_case({0, 6, 12}, constraints=WHOLE_PLAN_TERMS)[0],
+    fixed_case({0, 6, 12}, constraints=[*WHOLE_PLAN_TERMS, *rules])[0],
     scattered_problem("flat", 200, spec={"rho": 0.9}).target,
     scattered_problem("town", 600, 70, {**loose, "rho": 0.9, "constraints": terms}).target,
 ]
