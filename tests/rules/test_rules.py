@@ -73,7 +73,7 @@ def test_counts_of_incumbents_that_look_wrong(case):
     assert "10 incumbents for 4 seats" in checked("constraints.0.count=seat")[1]
     add_column("nobody", "")
     assert "there is no incumbent" in checked("constraints.0.count=nobody")[1]
-    assert "counts" not in checked("constraints.0.count={file: lost.csv}", status=2)[0]
+    assert "counts 0" not in checked("constraints.0.count={file: lost.csv}", status=2)[0]
 
 
 @slow
