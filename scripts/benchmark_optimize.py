@@ -19,7 +19,6 @@ from pathlib import Path
 import numpy as np
 from paper_maps import paper_spec
 
-from gsmc_cli.optimization.guides import with_guides
 from gsmc_cli.optimization.search import Search
 from gsmc_cli.sampler.chains.walk import Chains, run_chains
 from gsmc_cli.sampler.kernels import compile_kernels
@@ -27,6 +26,7 @@ from gsmc_cli.sampler.pilot.gait import tuned_gait
 from gsmc_cli.sampler.pilot.splits import pilot_batch
 from gsmc_cli.sampler.polling import no_poll
 from gsmc_cli.sampler.problem import Problem
+from gsmc_cli.sampler.terms.guides import with_guides
 from gsmc_cli.sampler.workers import Workers
 from gsmc_cli.spec.models import Spec
 from gsmc_cli.target.prepare import prepare
