@@ -34,6 +34,9 @@ def cycle_move(work: Workspace, arc: int, given: Proposing, beta: float) -> int:
         return PASSED
     a, b = plan.label[graph.tail[arc]], plan.label[graph.head[arc]]
     take_up(work, a, b)
+    # The search for cuts needs each side to have some people. This depends on the union alone.
+    if work.cuts.least == 0:
+        return PASSED
     second, boundary = second_arc(work, arc)
     if second == NONE:
         return REFUSED

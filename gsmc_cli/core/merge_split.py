@@ -115,10 +115,12 @@ def _is_fresh_below(work: Workspace, arc: int, search: Searching, limit: float) 
     for own, root_arc in ((work.spare, arc), (work.second_spare, graph.twin[arc])):
         if not is_joined and max(search.k, choice.mass) >= limit:
             return False
-        # Any other cut of this region's tree takes off some of it, and leaves out the root.
+        # Any other cut of this region's tree takes off some of it, and leaves out the root. But a
+        # search with double cuts may choose another root in the same piece.
         root = graph.tail[root_arc]
         region = plan.label[root]
-        if is_joined or plan.population[region] - graph.population[root] >= work.cuts.least:
+        is_fixed = not search.doubles or graph.level[arc] > 1
+        if plan.population[region] - is_fixed * graph.population[root] >= work.cuts.least:
             gather(own.region, plan, region, NONE)
             draw_tree(own, root_arc, search)
     if is_joined:

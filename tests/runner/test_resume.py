@@ -217,7 +217,7 @@ def test_a_run_goes_on_when_only_its_checkpoints_fail(spec_file, folder, monkeyp
     def too_large(*arguments, **options):
         raise OSError(errno.EDQUOT, os.strerror(errno.EDQUOT))
 
-    monkeypatch.setattr(checkpoints.np, "save", too_large)
+    monkeypatch.setattr(checkpoints.np.lib.format, "write_array", too_large)
     result = gsmc("sample", spec_file, "-o", folder, *EVERY_STEP)
     assert "warning: run 1 has no new checkpoint" in result.stderr
     assert results(folder) == unbroken("sample")

@@ -8,12 +8,14 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
 from gsmc_cli.exact.measures import cut_edges, label_touches
 from gsmc_cli.exact.plans import enumerate_plans
 from gsmc_cli.maps.grids import grid_map
+from gsmc_cli.maps.model import Map
 from gsmc_cli.sampler import problem
 from gsmc_cli.sampler.pilot.choice import first_design
 from gsmc_cli.sampler.request import Request
@@ -103,7 +105,8 @@ def test_settings_leave_the_target_alone(keys):
     assert_exact(*city_case(), double_cuts=True, **keys)
 
 
-@every(name=ONE_PART, keys=[{}, {**DEVIATION, "trees_per_move": 1}], once=["keys"], some=["name"])
+@first_quick("keys", [{}, {**DEVIATION, "trees_per_move": 1}])
+@first_quick("name", ONE_PART)
 def test_moves(name, keys):
     target, exact = CASES[name]()
     keys = {"space": "graph", "double_cuts": True, **keys}
@@ -130,6 +133,32 @@ def test_large_pieces_that_are_searched_by_chance(name, monkeypatch):
 def test_all_moves_together_with_tempering(name):
     shares = {"merge-split": 1, "double-cut": 2, "cycle": 1}
     comparison, changed = chains_from_exact_draws(*CASES[name](), LADDER, shares, 60)
+    assert changed > 0.3
+    assert comparison.passed, comparison.summary
+
+
+@pytest.mark.exhaustive
+def test_moves_from_a_cut_between_pieces_beside_empty_blocks():
+    """The edge between the pieces is drawn again, and may then leave from an empty block."""
+    units = pd.DataFrame(
+        {"id": list("uvwxyz"), "pop": [1, 0, 0, 0, 0, 1], "county": list("AAAAAB")}
+    )
+    edges = np.array([(0, 1), (0, 2), (0, 3), (0, 4), (0, 5), (1, 5), (2, 5), (3, 5), (4, 5)])
+    keys = {"districts": 2, "population": {"column": "pop", "tolerance": "exact"}}
+    target = make_target(
+        map=Map(units, edges[np.lexsort(edges.T[::-1])]), hierarchy=["county"], **keys
+    )
+    exact = enumerate_plans(target)
+    runs, changed = moved_exact_draws(target, exact, {"space": "graph", "double_cuts": True}, 60)
+    assert changed > 0.3
+    comparison = compare_plans(exact, runs, None, ALPHA)
+    assert comparison.passed, comparison.summary
+
+
+@pytest.mark.exhaustive
+def test_cycle_moves_keep_the_target_where_a_district_may_be_empty():
+    target, exact = case(districts=3, population={"column": "pop", "bounds": [0, 640]}, rho=0.8)
+    comparison, changed = chains_from_exact_draws(target, exact, (1,), 0.8, 30)
     assert changed > 0.3
     assert comparison.passed, comparison.summary
 
@@ -170,7 +199,8 @@ from tests.sampler.test_exact_double_cuts import *
 
 target, exact = CASES["tight"]()
 assert not compare(target, exact, double_cuts=True).passed
-runs, _ = moved_exact_draws(target, exact, {"space": "graph", "double_cuts": True}, PROPOSALS["tight"])
+keys = {"space": "graph", "double_cuts": True}
+runs, _ = moved_exact_draws(target, exact, keys, PROPOSALS["tight"])
 assert not compare_plans(exact, runs, None, ALPHA).passed
 """
 

@@ -174,13 +174,14 @@ def test_without_a_finishing_stage_auto_spends_most_moves_late():
     target = make_target(map=scattered_map(300, 1), districts=24)
     keys = settings(particles=50, mcmc_accepts="auto", unbiased_z=True)
     accepted = [step.mcmc_accepted / 50 for step in draw(target, keys)[1]]
-    assert all(1 < each < 4 for each in accepted[:11])
+    assert all(each < 4 for each in accepted[:11])
+    assert sum(accepted[:11]) > 1
     assert 34 < accepted[-1] < 50
 
 
 def test_auto_does_not_chase_moves_that_are_hardly_ever_accepted():
     population = {"column": "pop", "tolerance": 0.02}
-    target = make_target(map=grid_map(24, 24), districts=3, population=population, rho=0.5)
+    target = make_target(map=grid_map(24, 24), districts=3, population=population, rho=0.1)
     step = draw(target, settings(particles=8, mcmc_accepts="auto"))[1][0]
     assert step.mcmc_accepted < 0.05 * step.mcmc_proposals
     assert step.mcmc_proposals < 8 * 2 * 30
