@@ -22,6 +22,7 @@ from gsmc_cli.sampler.request import Request
 from gsmc_cli.validation.compare import compare_plans
 from tests.sampler.small import (
     ALPHA,
+    PARTICLES,
     SCHEDULES,
     assert_exact,
     case,
@@ -139,17 +140,16 @@ def test_all_moves_together_with_tempering(name):
 
 @pytest.mark.exhaustive
 def test_moves_from_a_cut_between_pieces_beside_empty_blocks():
-    """The edge between the pieces is drawn again, and may then leave from an empty block."""
-    units = pd.DataFrame(
-        {"id": list("uvwxyz"), "pop": [1, 0, 0, 0, 0, 1], "county": list("AAAAAB")}
-    )
-    edges = np.array([(0, 1), (0, 2), (0, 3), (0, 4), (0, 5), (1, 5), (2, 5), (3, 5), (4, 5)])
+    """The edge between the pieces is drawn again, and may then leave from the empty block.
+
+    Overlooking that moves 0.5% of the weight, so it takes many plans to see.
+    """
+    units = pd.DataFrame({"id": list("uzw"), "pop": [1, 0, 1], "county": list("AAB")})
     keys = {"districts": 2, "population": {"column": "pop", "tolerance": "exact"}}
-    target = make_target(
-        map=Map(units, edges[np.lexsort(edges.T[::-1])]), hierarchy=["county"], **keys
-    )
-    exact = enumerate_plans(target)
-    runs, changed = moved_exact_draws(target, exact, {"space": "graph", "double_cuts": True}, 60)
+    triangle = Map(units, np.array([(0, 1), (0, 2), (1, 2)]))
+    target = make_target(map=triangle, hierarchy=["county"], **keys)
+    exact, keys = enumerate_plans(target), {"space": "graph", "double_cuts": True}
+    runs, changed = moved_exact_draws(target, exact, keys, 5, count=40 * PARTICLES)
     assert changed > 0.3
     comparison = compare_plans(exact, runs, None, ALPHA)
     assert comparison.passed, comparison.summary

@@ -44,7 +44,7 @@ CASES = {
 }
 
 
-def moved_exact_draws(target, exact, keys, proposals=12, small_piece=None):
+def moved_exact_draws(target, exact, keys, proposals=12, small_piece=None, count=PARTICLES):
     """Exact draws from the space's own target, the same after some moves, and the share moved."""
     with (
         patch.object(layout, "_small_piece", lambda sizes: small_piece)
@@ -56,8 +56,8 @@ def moved_exact_draws(target, exact, keys, proposals=12, small_piece=None):
     rng, links, runs, changed = np.random.default_rng(1), {}, [], []
     with closing(Workers(problem, 1)) as workers:
         for _ in range(RUNS):
-            rows = rng.choice(len(labels), PARTICLES, p=exact.probability)
-            particles = problem.new_particles(PARTICLES)
+            rows = rng.choice(len(labels), count, p=exact.probability)
+            particles = problem.new_particles(count)
             particles.regions = target.districts
             set_labels(particles, labels[rows])
             particles.seats[:], particles.districts[:] = exact.seats[rows], 1
@@ -70,7 +70,7 @@ def moved_exact_draws(target, exact, keys, proposals=12, small_piece=None):
                     particles.links[place, :-1] = links[row][rng.integers(len(links[row]))]
             workers.inspect(particles, no_poll, plant_key=int(rng.integers(2**62)))
             move(workers, particles, draws, rng, no_poll, plain(bool(problem.doubles)))
-            log_weights = np.full(PARTICLES, -np.log(PARTICLES))
+            log_weights = np.full(count, -np.log(count))
             runs.append(join_plans(list(whole_plans([(workers, particles)], log_weights))))
             changed.append(PlanIndex(exact).find(runs[-1].assignment, runs[-1].seats) != rows)
     return runs, np.mean(changed)
