@@ -79,7 +79,9 @@ def test_a_published_plan_with_foreign_and_missing_ids(gsmc, shared_maps):
     spec = gsmc("init", shared_maps / "illinois/units.csv.gz").stdout.strip()
     plan = shared_maps / "as-published/IL_2022_Congress_Official_Proxy.csv"
     edit = f"analysis.reference_plans.enacted.file={plan}"
-    foreign, missing = json.loads(gsmc("check", spec, "--json", "--set", edit).stdout)["warnings"]
+    found = json.loads(gsmc("check", spec, "--json", "--set", edit).stdout)
+    foreign, missing, in_pieces = found["warnings"]
+    assert "cut off from the rest of their district" in in_pieces
     assert "no district to 7 units" in missing
     assert "10 ids that the map lacks" in foreign
 

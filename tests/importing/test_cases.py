@@ -304,7 +304,7 @@ def test_python_takes_one_override_and_arrays(case):
         assert stored(gsmc_cli.import_plans("s.yaml", given, output=name)) == plans
     with pytest.raises(InputError, match="no matrix"):
         gsmc_cli.import_plans("s.yaml", [ROWS, [1]])
-    with pytest.raises(InputError, match="--set rho=1: diagnose"):
+    with pytest.raises(InputError, match="--set rho=1: only"):
         gsmc_cli.diagnose("array", overrides="rho=1")
 
 

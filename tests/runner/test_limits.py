@@ -47,8 +47,12 @@ def test_a_keep_that_empties_runs_fails_the_verdict(tmp_path, folder):
     spec = write_spec(tmp_path / "s.yaml", **GRID, sampler=sampler(100, None))
     gsmc("sample", spec, "-o", folder)
     gsmc("diagnose", folder)
-    cuts = pd.read_parquet(folder / "report" / "plan_statistics.parquet")
-    keep = f"analysis.keep=[{{statistic: cut_edges, min: {cuts['cut_edges'].max()}}}]"
+    plans = pd.read_parquet(folder / "report" / "plan_statistics.parquet")
+    # A value that some run has and some other lacks.
+    runs = plans.groupby("cut_edges")["run"].nunique()
+    rare = runs.idxmin()
+    assert runs[rare] < plans["run"].nunique()
+    keep = f"analysis.keep=[{{statistic: cut_edges, min: {rare}, max: {rare}}}]"
     for command in (
         ("sample", spec, "-o", folder, "--set", "sampler.until=converged"),
         ("diagnose", folder, "--json"),

@@ -112,7 +112,7 @@ def test_the_time_left_leaves_out_the_rounds_that_are_stored(
 def test_a_stopped_command_resumes_to_the_same_plans(spec_file, folder, unbroken, monkeypatch):
     command = ("sample", spec_file, "-o", folder, "--threads", 1, *GOAL)
     stops = 0
-    while stop_after(monkeypatch, 23, *command).exit_code:
+    while stop_after(monkeypatch, 7, *command).exit_code:
         stops += 1
     assert stops > 3
     assert results(folder) == unbroken("sample", *GOAL)
