@@ -39,6 +39,7 @@ from gsmc_cli.target.allotments import shares_seats_in_several_ways
 _PILOT_SPLITS = 4096
 _FEWEST_PARTICLES = 32
 # Where that would take more than this effort, it draws only so many, as starts for chains.
+# That is not done under a hierarchy, where chains can stick and only the splits make up for it.
 _MOST_PILOT_EFFORT = 4e9
 _STARTS = 16
 # Splits that leave fewer families than the first figure are worth nothing but as starts for chains.
@@ -126,7 +127,9 @@ class _Trial:
     def split(self, limit: int, **changes: Any) -> Batch:
         settings = self.request.settings.model_copy(update=changes)
         first = max(min(_PILOT_SPLITS // self.request.districts, limit), _FEWEST_PARTICLES)
-        if first * rough_effort(self.team, self.rng, portion(self.poll, 0, 0)) > _MOST_PILOT_EFFORT:
+        is_flat = not any(workers.problem.graph.levels for workers in self.team)
+        each = rough_effort(self.team, self.rng, portion(self.poll, 0, 0))
+        if is_flat and first * each > _MOST_PILOT_EFFORT:
             first = _STARTS
         size, poll = min(self.brief.scale * first, settings.particles), portion(self.poll, 0, 0.6)
         batch, self.splits = pilot_batch(
