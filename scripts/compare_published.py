@@ -3,7 +3,7 @@
     python scripts/compare_published.py PUBLISHED OURS
 
 PUBLISHED is an imported ensemble, and OURS a sample of the same spec, with one level of hierarchy
-and at most about 20 districts. docs/redist.md gives the spec and the results.
+and at most about 20 districts. docs/evidence.md gives the spec and the results.
 
 A sampler that cuts off one district at a time divides each step's weight by the length of the new
 boundary. Under a hierarchy, the paper counts only the edges inside the county that the step splits.

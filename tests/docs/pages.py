@@ -11,6 +11,8 @@ Marks, which a Markdown viewer does not show:
     sh run, python run  also run, in order, in an empty folder that the page has to itself
     yaml file=NAME      saved there first (any language); `configs/` is there if the page names it
     yaml skip           not checked (any language)
+
+In a block that is run, $REPO is the repository.
 """
 
 import re
@@ -44,6 +46,10 @@ def blocks(page):
         line = text.count("\n", 0, fence.start()) + 1
         if "skip" not in marks:
             yield Block(f"{page.name}:{line}", language, tuple(marks), textwrap.dedent(fence[2]))
+
+
+def prose(page):
+    return FENCE.sub("", page.read_text("utf-8"))
 
 
 def gsmc_commands(script):

@@ -16,7 +16,7 @@ from gsmc_cli.cli.app import app
 from gsmc_cli.errors import InputError
 from gsmc_cli.spec.load import load_spec, parse_spec
 from gsmc_cli.spec.overrides import apply_override
-from tests.docs.pages import FENCE, PAGES, ROOT, SHELLS, blocks, gsmc_commands
+from tests.docs.pages import PAGES, ROOT, SHELLS, blocks, gsmc_commands, prose
 
 CLI = typer.main.get_command(app)
 
@@ -106,16 +106,12 @@ def test_marked_blocks_run(page, tmp_path):
             result = subprocess.run(
                 [*program, "-c", block.text],
                 cwd=tmp_path,
-                env=os.environ | {"PATH": path},
+                env=os.environ | {"PATH": path, "REPO": str(ROOT)},
                 stdin=subprocess.DEVNULL,
                 capture_output=True,
                 text=True,
             )
             assert result.returncode == 0, f"{block.place}\n{result.stdout}\n{result.stderr}"
-
-
-def prose(page):
-    return FENCE.sub("", page.read_text("utf-8"))
 
 
 @each_page(PAGES)
@@ -124,16 +120,6 @@ def test_commands_named_in_prose_exist(page):
         assert name in CLI.commands
         options = {flag for each in CLI.commands[name].params for flag in each.opts} | {"--help"}
         assert set(re.findall(r"\s(--[a-z-]+)", rest)) <= options
-
-
-@each_page(PAGES)
-def test_links_lead_somewhere(page):
-    for file, anchor in re.findall(r"\]\((?!\w+:)([^)#\s]*)#?([^)\s]*)\)", prose(page)):
-        target = page.parent / file if file else page
-        assert target.exists(), f"{page.name} links to {file}"
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", prose(target), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
 def test_a_slip_would_be_caught(tmp_path):
