@@ -30,7 +30,7 @@ GROUPS = {
         *("south-carolina-46", "texas-150", "georgia-180"),
     ],
 }
-CONGRESSIONAL = {"tennessee-9", "ohio-15", "michigan-13", "texas-38"}
+CONGRESSIONAL = {"tennessee-9", "wisconsin-8", "michigan-13", "ohio-15", "illinois-17", "texas-38"}
 SECONDS = 200
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from gsmc_cli.analysis.audit.parents import describe_parents
-from gsmc_cli.analysis.audit.rules import merge_checks
+from gsmc_cli.analysis.audit.rules import merge_checks, weight_checks
 from gsmc_cli.analysis.comparison.caps import without_p_values
 from gsmc_cli.analysis.comparison.estimates import Estimator
 from gsmc_cli.analysis.comparison.matched import matched_plans, tuning_notes
@@ -82,7 +82,10 @@ def diagnose(
     audited, bad_files = read_runs(ensemble, statistics, read, threads, on_progress)
     summaries = tuple(map(_run_summary, audited))
     checks = merge_checks([check for run in audited for check in run.checks])
-    audit = Audit(sum(run.plans for run in summaries), checks, tuple(bad_files))
+    plans = sum(run.plans for run in summaries)
+    if target.crossing_weights:
+        checks += tuple(weight_checks(target, ensemble.designs(), plans))
+    audit = Audit(plans, checks, tuple(bad_files))
     pooled = pool_runs(statistics.analysis, audited, references)
     measured, references = pooled.runs, pooled.references
     if folder is not None:

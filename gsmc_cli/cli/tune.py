@@ -18,7 +18,9 @@ def tune(
     ],
     vary: Annotated[
         list[str],
-        typer.Option(metavar="KEY...", help="The settings: rho, or as in constraints.0.strength."),
+        typer.Option(
+            metavar="KEY...", help="Such as rho, crossing_weights.county or constraints.0.strength."
+        ),
     ],
     further_keys: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="KEY")] = None,
     overrides: SetOption = None,
@@ -32,8 +34,9 @@ def tune(
 ) -> None:
     """Find the settings at which the ensemble matches a plan, and print a new spec's path.
 
-    A term's strength is matched on its score, and rho on cut edges. The plans that are drawn go
-    into no ensemble. If a setting does not match, the spec is written and the exit status is 4.
+    A term's strength is matched on its score, a crossing weight on total splits, and rho on cut
+    edges. The plans that are drawn go into no ensemble. If a setting does not match, the spec is
+    written and the exit status is 4.
     """
     from gsmc_cli.runner.signals import stop_on_signals
 

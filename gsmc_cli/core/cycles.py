@@ -3,18 +3,20 @@
 Two districts that share a finest piece of the hierarchy have n edges between them inside it. The
 move draws a fresh tree on each district, and adds two of those edges, which closes one cycle. It
 then removes two of the cycle's edges, chosen by mass among the cuts that leave both sides balanced.
-The cycle and its cuts are the same seen from either plan, so their total mass cancels. The first
-edge was picked from all edges of the map, which leaves the Metropolis-Hastings ratio
+The cycle and its cuts are the same seen from either plan, so their total mass cancels. The
+districts were picked by an edge from all those of the map, which leaves the ratio
 
     (n − 1) / (n* − 1) · exp(β(U − U*)) · g / g*
+
+Where edges have weights, n − 1 is as `double_cuts` defines it.
 """
 
 import math
 
 from gsmc_cli.core.compiling import kernel
-from gsmc_cli.core.double_cuts import list_boundary, offer_double_cuts
+from gsmc_cli.core.double_cuts import list_boundary, offer_double_cuts, other_edges
 from gsmc_cli.core.energy import keep_redraw, stage_redraw
-from gsmc_cli.core.joining import join_trees, second_arc
+from gsmc_cli.core.joining import join_trees, list_between, two_arcs
 from gsmc_cli.core.linkable import update_touching
 from gsmc_cli.core.offers import offer_pick
 from gsmc_cli.core.plan import NONE
@@ -37,9 +39,11 @@ def cycle_move(work: Workspace, arc: int, given: Proposing, beta: float) -> int:
     # The search for cuts needs each side to have some people. This depends on the union alone.
     if work.cuts.least == 0:
         return PASSED
-    second, boundary = second_arc(work, arc)
-    if second == NONE:
+    count = list_between(work, arc)
+    if count == 1:
         return REFUSED
+    others = other_edges(tree.gluing, count)
+    arc, second = two_arcs(work, count)
     for own, root_arc in ((work.spare, arc), (work.second_spare, graph.twin[arc])):
         gather(own.region, plan, plan.label[graph.tail[root_arc]], NONE)
         draw_tree_around(own, root_arc)
@@ -56,9 +60,9 @@ def cycle_move(work: Workspace, arc: int, given: Proposing, beta: float) -> int:
     mark_sides(work.spare)
     mark_sides(work.second_spare)
 
-    new_boundary = list_boundary(tree.gluing, piece, choice.side)
+    new_others = other_edges(tree.gluing, list_boundary(tree.gluing, piece, choice.side))
     log_ratio = stage_redraw(work, a, b, given.strengths, beta)
-    if not uniform(work.stream) * (new_boundary - 1) < (boundary - 1) * math.exp(log_ratio):
+    if not uniform(work.stream) * new_others < others * math.exp(log_ratio):
         return REFUSED
     keep_redraw(work, a, b)
     update_touching(work.touching, tree.region, a, b, choice.arc)

@@ -123,12 +123,14 @@ def _log_minor(factors: Factors, region: Region, cluster: int) -> float:
         first, degree = region.span[vertex] >> LOW_BITS, region.span[vertex] & LOW_MASK
 
         # The row's entries lie on the elimination tree's paths from its earlier neighbours.
-        top = len(pattern)
+        top, pivot = len(pattern), 0.0
         for place in range(first, first + degree):
-            column = region.exits[place] & LOW_MASK
+            word = region.exits[place]
+            column, weight = word & LOW_MASK, region.graph.weight[word >> LOW_BITS]
+            pivot += weight
             if column > vertex:
                 continue
-            row[column] -= 1.0
+            row[column] -= weight
             length = 0
             while factors.visited[column] != vertex:
                 factors.visited[column] = vertex
@@ -141,7 +143,6 @@ def _log_minor(factors: Factors, region: Region, cluster: int) -> float:
                 pattern[top - length + j] = factors.path[j]
             top -= length
 
-        pivot = float(degree)
         for j in range(top, len(pattern)):
             column = pattern[j]
             value, end = row[column], factors.column_end[column]

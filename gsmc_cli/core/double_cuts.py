@@ -17,6 +17,9 @@ of the pair's weight evenly, where o = λ(n − 1) / 2. The cycles share the res
 cuts. So where a search without double cuts counts each cut once, this one counts it
 
     f = 1 / (1 + o) times if it is single, and f = λ / (L · (1 + o)) times if it is double.
+
+Where edges have weights, the mass of a double cut has the weight of its added edge as a factor. A
+cycle then counts alike whichever edge the tree lacks, and n − 1 becomes Σw − Σw² / Σw.
 """
 
 import math
@@ -27,10 +30,9 @@ from gsmc_cli.core.buffers import Bytes, Indices, Longs
 from gsmc_cli.core.compiling import kernel
 from gsmc_cli.core.cuts import Choice, Cuts, first_option, is_chosen, option_mass
 from gsmc_cli.core.graph import LOW_BITS, LOW_MASK
-from gsmc_cli.core.instructions import count_bits, lowest_bit
+from gsmc_cli.core.instructions import lowest_bit
 from gsmc_cli.core.plan import NONE
 from gsmc_cli.core.region import Region
-from gsmc_cli.core.streams import random_below
 from gsmc_cli.core.structs import Struct
 
 # Any λ keeps the target. This many times the root of a piece's nodes is near the usual L.
@@ -152,10 +154,20 @@ def list_boundary(gluing: Gluing, piece: int, side: Bytes) -> int:
 
 
 @kernel
-def cut_factor(size: int, boundary: int, length: int) -> float:
-    """f in a piece of `size` nodes. A single cut has a `length` of 0."""
+def other_edges(gluing: Gluing, count: int) -> float:
+    """n − 1, for the boundary that is listed in `added`."""
+    length = pairs = 0.0
+    for i in range(count):
+        weight = gluing.region.graph.weight[gluing.added[i]]
+        length, pairs = length + weight, pairs + length * weight
+    return 2 * pairs / length
+
+
+@kernel
+def cut_factor(size: int, others: float, length: int) -> float:
+    """f in a piece of `size` nodes, given n − 1. A single cut has a `length` of 0."""
     typical = _TYPICAL_LENGTH * math.sqrt(size)
-    single = 1 / (1 + typical * (boundary - 1) / 2)
+    single = 1 / (1 + typical * others / 2)
     return single * typical / length if length else single
 
 
@@ -249,13 +261,13 @@ def _offer(
     """Offer one side once for each of the added edges that give it."""
     choice = gluing.choice
     people = _people(gluing, part) + (0 if other == NONE else _people(gluing, other))
-    if is_chosen(choice, count_bits(edges) * option_mass(gluing.cuts, option, people)):
-        for _ in range(random_below(choice.stream, count_bits(edges))):
-            edges = without_lowest(edges)
-        choice.cluster, choice.option, choice.population = piece, option, people
-        choice.vertex, choice.second_vertex = part >> 1, other >> 1
-        choice.root_side = part & 1 if other == NONE else (part | other) & 1
-        choice.added = gluing.added[start + lowest_bit(edges)]
+    mass = option_mass(gluing.cuts, option, people)
+    while edges:
+        added, edges = gluing.added[start + lowest_bit(edges)], without_lowest(edges)
+        if is_chosen(choice, mass * gluing.region.graph.weight[added]):
+            choice.cluster, choice.option, choice.population = piece, option, people
+            choice.vertex, choice.second_vertex, choice.added = part >> 1, other >> 1, added
+            choice.root_side = part & 1 if other == NONE else (part | other) & 1
 
 
 @kernel

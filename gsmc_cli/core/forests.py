@@ -96,15 +96,15 @@ def joined_mass(forest: Forest, graph: Graph, arc: int) -> float:
 
 
 @kernel
-def effective_boundary(forest: Forest, region: Region, arc: int) -> tuple[float, int]:
-    """Σ 1 / b over C_η, the edges between the weighed trees at the level of `arc`, and |C_η|.
+def effective_boundary(forest: Forest, region: Region, arc: int) -> tuple[float, float]:
+    """Σ w(e) / b over C_η, the edges between the weighed trees at the level of `arc`, and |C_η|.
 
     Times the mass of the cut, the sum is the paper's effective boundary length.
     """
     graph = region.graph
     root, level = forest.root[graph.tail[arc]], graph.level[arc]
     between = edge_mass(forest.cuts, forest.below[root])
-    total, edges = 0.0, 0
+    total = length = 0.0
     for i in range(list_nodes(region)):
         node = region.nodes[i]
         if forest.root[node] == root:
@@ -112,6 +112,7 @@ def effective_boundary(forest: Forest, region: Region, arc: int) -> tuple[float,
                 other = graph.head[across]
                 is_across = forest.root[other] != root and has(region.bits, other)
                 if is_across and graph.level[across] == level:
-                    total += 1 / (forest.mass[node] + forest.mass[other] + between)
-                    edges += 1
-    return total, edges
+                    weight = graph.weight[across]
+                    total += weight / (forest.mass[node] + forest.mass[other] + between)
+                    length += weight
+    return total, length

@@ -6,6 +6,9 @@ piece (tiers 1 to L, finest first), or the whole graph (tier L + 1). A vertex ab
 consecutive. An *arc* is an edge with a direction. Its *level* is the highest tier at which its ends
 differ; it is an *exit* of the vertex at that tier which it leaves. A hierarchical spanning tree is
 then one tree for each cluster, on its children and their exits.
+
+An edge has a *weight* w of at most 1. A tree counts as the product of its edges' weights, in τ and
+wherever one is drawn, and the length of a boundary is the sum of its edges' weights.
 """
 
 from dataclasses import dataclass
@@ -15,9 +18,10 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import splu
 
-from gsmc_cli.arrays import Ints
+from gsmc_cli.arrays import Floats, Ints
 from gsmc_cli.core.buffers import Bytes, Indices, Longs, Reals
 from gsmc_cli.core.compiling import kernel
+from gsmc_cli.core.streams import Stream, uniform
 from gsmc_cli.core.structs import Struct
 
 # An exit is one word: its arc above these bits, and the vertex that it leads to in them.
@@ -30,6 +34,8 @@ EXITS_AT_ONCE = 8
 class Graph(Struct):
     nodes: int
     levels: int
+    # Whether any edge has a weight other than 1.
+    is_weighted: bool
     # By node.
     population: Longs
     component: Indices
@@ -43,6 +49,7 @@ class Graph(Struct):
     head: Indices
     twin: Indices
     level: Bytes
+    weight: Reals
     # By edge: one of its arcs, and that arc's ends. The edges between the children of a cluster lie
     # together, from its `first_edge` up to the next cluster's.
     first_edge: Indices
@@ -50,7 +57,7 @@ class Graph(Struct):
     edge_tail: Indices
     edge_head: Indices
     # By vertex: its tier, the cluster that holds it, its first node, its number of nodes, and where
-    # its exits start.
+    # its exits start, the heaviest first.
     tier: Bytes
     cluster: Indices
     first_node: Indices
@@ -77,7 +84,9 @@ def offsets(owners: Ints, count: int) -> Ints:
     return np.concatenate([[0], np.cumsum(np.bincount(owners, minlength=count))])
 
 
-def lay_out(population: Ints, edges: Ints, hierarchy: Ints, *, for_determinants: bool) -> Layout:
+def lay_out(
+    population: Ints, edges: Ints, weights: Floats, hierarchy: Ints, *, for_determinants: bool
+) -> Layout:
     """Build a Graph from a multigraph without loops and its pieces, coarsest level first.
 
     Siblings are numbered in an order that keeps factorisations sparse if `for_determinants`, and
@@ -87,7 +96,7 @@ def lay_out(population: Ints, edges: Ints, hierarchy: Ints, *, for_determinants:
     nodes = len(population)
     tiers = np.vstack([np.arange(nodes), *hierarchy[::-1], np.zeros(nodes, int)])
     tiers = _number_vertices(tiers)
-    adjacency = _sibling_adjacency(tiers, edges)
+    adjacency = _sibling_adjacency(tiers, edges, np.ones(len(edges)))
     if for_determinants:
         rank = _factorise(csgraph.laplacian(adjacency) + sparse.identity(tiers.max() + 1)).perm_c
     else:
@@ -102,7 +111,8 @@ def lay_out(population: Ints, edges: Ints, hierarchy: Ints, *, for_determinants:
     arc_of = np.argsort(source)
     tail, head = ends[source].T
     level, leaves, reaches = _exits(ancestor, tail, head)
-    by_vertex = np.argsort(leaves, kind="stable")
+    edge = np.tile(np.arange(len(edges)), 2)[source]
+    by_vertex = np.lexsort((-weights[edge], leaves))
     cluster = np.full(vertices, -1)
     cluster[ancestor[:-1]] = ancestor[1:]
     edge_arc = by_vertex[(tail < head)[by_vertex]]
@@ -111,6 +121,7 @@ def lay_out(population: Ints, edges: Ints, hierarchy: Ints, *, for_determinants:
     graph = Graph(
         nodes=nodes,
         levels=len(hierarchy),
+        is_weighted=(weights != 1).any(),
         population=population[order],
         component=csgraph.connected_components(connections, directed=False)[1],
         first_arc=offsets(tail, nodes),
@@ -120,6 +131,7 @@ def lay_out(population: Ints, edges: Ints, hierarchy: Ints, *, for_determinants:
         head=head,
         twin=np.roll(arc_of, len(edges))[source],
         level=level,
+        weight=weights[edge],
         first_edge=offsets(cluster[leaves[edge_arc]], vertices),
         edge_arc=edge_arc,
         edge_tail=tail[edge_arc],
@@ -132,7 +144,7 @@ def lay_out(population: Ints, edges: Ints, hierarchy: Ints, *, for_determinants:
         exits=np.pad(by_vertex << LOW_BITS | reaches[by_vertex], (0, EXITS_AT_ONCE)),
         lowest_child=offsets(cluster[:-1], vertices),
     )
-    return Layout(graph, node, np.tile(np.arange(len(edges)), 2)[source])
+    return Layout(graph, node, edge)
 
 
 @kernel
@@ -146,10 +158,17 @@ def cluster_of_arc(graph: Graph, arc: int) -> int:
     return graph.ancestor[(graph.level[arc] + 1) * graph.nodes + graph.tail[arc]]
 
 
+@kernel
+def is_taken(graph: Graph, arc: int, stream: Stream) -> bool:
+    """True with probability w, so that arcs that are drawn uniformly are taken by weight."""
+    return not graph.is_weighted or uniform(stream) < graph.weight[arc]
+
+
 def log_spanning_trees(graph: Graph) -> float:
     """log τ_η(G), summed over G's components: by Kirchhoff's theorem, cluster by cluster."""
     edges = np.column_stack([graph.edge_tail, graph.edge_head])
-    adjacency = _sibling_adjacency(graph.ancestor.reshape(-1, graph.nodes), edges)
+    weights = np.asarray(graph.weight[graph.edge_arc])
+    adjacency = _sibling_adjacency(graph.ancestor.reshape(-1, graph.nodes), edges, weights)
     _, block = csgraph.connected_components(adjacency, directed=False)
     # Adding 1 to one diagonal entry of a block makes its determinant that of the minor there.
     grounded = np.zeros(len(block))
@@ -175,11 +194,11 @@ def _exits(ancestor: Ints, tail: Ints, head: Ints) -> tuple[Ints, Ints, Ints]:
     return level, ancestor[level, tail], ancestor[level, head]
 
 
-def _sibling_adjacency(ancestor: Ints, edges: Ints) -> sparse.csr_array:
+def _sibling_adjacency(ancestor: Ints, edges: Ints, weights: Floats) -> sparse.csr_array:
     _, a, b = _exits(ancestor, edges[:, 0], edges[:, 1])
     size = int(ancestor.max()) + 1
     pairs = (a.astype(np.int32), b.astype(np.int32))
-    one_way = sparse.csr_array((np.ones(len(a)), pairs), shape=(size, size))
+    one_way = sparse.csr_array((weights, pairs), shape=(size, size))
     return one_way + one_way.T
 
 

@@ -9,27 +9,40 @@ from gsmc_cli.core.double_cuts import list_boundary
 from gsmc_cli.core.graph import LOW_BITS, LOW_MASK
 from gsmc_cli.core.plan import NONE
 from gsmc_cli.core.region import list_children, open_cluster
-from gsmc_cli.core.streams import random_below
+from gsmc_cli.core.streams import random_below, uniform
 from gsmc_cli.core.trees import Tree, hang, plant, sum_subtrees
 from gsmc_cli.core.workspace import Workspace
 
 
 @kernel
-def second_arc(work: Workspace, arc: int) -> tuple[int, int]:
-    """Another uniform arc between the same regions at level 0, or NONE; and n, their number."""
+def list_between(work: Workspace, arc: int) -> int:
+    """Put in `added` the n arcs at level 0 that lead between the same regions as this one."""
     graph, region, side = work.graph, work.tree.region, work.tree.pick.side
     for tier in range(graph.levels + 1, 1, -1):
         list_children(region, graph.ancestor[tier * graph.nodes + graph.tail[arc]])
-    piece, arcs = graph.cluster[graph.tail[arc]], work.tree.gluing.added
+    piece = graph.cluster[graph.tail[arc]]
     open_cluster(region, piece)
     for i in range(graph.lowest_child[piece], region.end_child[piece]):
         node = region.members[i]
         side[node] = work.plan.label[node] == work.plan.label[graph.head[arc]]
-    count = list_boundary(work.tree.gluing, piece, side)
-    if count == 1:
-        return NONE, 1
-    other = arcs[random_below(work.stream, count - 1)]
-    return arcs[count - 1] if other == arc else other, count
+    return list_boundary(work.tree.gluing, piece, side)
+
+
+@kernel
+def two_arcs(work: Workspace, count: int) -> tuple[int, int]:
+    """Two of the listed arcs, drawn by the product of their weights, in one pass."""
+    earlier = first = second = NONE
+    length = pairs = 0.0
+    for i in range(count):
+        arc = work.tree.gluing.added[i]
+        weight = work.graph.weight[arc]
+        pairs += length * weight
+        if uniform(work.stream) * pairs < length * weight:
+            first, second = earlier, arc
+        length += weight
+        if uniform(work.stream) * length < weight:
+            earlier = arc
+    return first, second
 
 
 @kernel

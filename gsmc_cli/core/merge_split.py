@@ -5,7 +5,7 @@ depends on the merged region alone, so it cancels. With a star on what is propos
 Metropolis-Hastings ratio is exp(β(U − U*)) · g / g*, with U as in `energy`, times
 
     graph space          max(K, b*) / max(K, b), with b of fresh trees on the current pair
-    forest space         |C*_η| / |C_η| · Σ(1 / b) / Σ(1 / b*), summed over C_η and C*_η
+    forest space         |C*_η| / |C_η| · Σ(w / b) / Σ(w / b*), summed over C_η and C*_η
     linking-edge space   b* / b · τ_η(G/ξ) / τ_η(G/ξ*)
 
 ψ is in both the target and p_cut, so it is left only inside b.
@@ -23,12 +23,12 @@ import math
 
 from gsmc_cli.core.compiling import kernel
 from gsmc_cli.core.cuts import edge_mass
-from gsmc_cli.core.double_cuts import cut_factor
+from gsmc_cli.core.double_cuts import cut_factor, other_edges
 from gsmc_cli.core.energy import keep_redraw, stage_redraw
 from gsmc_cli.core.forests import effective_boundary, joined_mass, weigh_trees
 from gsmc_cli.core.graph import cluster_of_arc
 from gsmc_cli.core.instructions import fetch
-from gsmc_cli.core.joining import join_trees, second_arc
+from gsmc_cli.core.joining import join_trees, list_between, two_arcs
 from gsmc_cli.core.linkable import update_touching
 from gsmc_cli.core.network import resistance_ratio, update_network
 from gsmc_cli.core.offers import draws_for, offer_piece, redraw_piece
@@ -109,7 +109,14 @@ def _is_fresh_below(work: Workspace, arc: int, search: Searching, limit: float) 
     plan, graph, tree, choice = work.plan, work.graph, work.tree, work.choice
     is_joined = search.doubles and graph.level[arc] == 0
     choice.is_choosing, choice.mass = False, 0.0
-    if not is_joined:
+    second, others = NONE, 0.0
+    piece = graph.cluster[graph.tail[arc]]
+    if is_joined:
+        count = list_between(work, arc)
+        others = other_edges(tree.gluing, count)
+        if uniform(work.stream) >= cut_factor(tree.region.size[piece], others, 0):
+            arc, second = two_arcs(work, count)
+    else:
         people = plan.population[plan.label[graph.tail[arc]]]
         choice.mass = edge_mass(work.cuts, people) * search.scales[cluster_of_arc(graph, arc)]
     for own, root_arc in ((work.spare, arc), (work.second_spare, graph.twin[arc])):
@@ -124,13 +131,9 @@ def _is_fresh_below(work: Workspace, arc: int, search: Searching, limit: float) 
             gather(own.region, plan, region, NONE)
             draw_tree(own, root_arc, search)
     if is_joined:
-        piece = graph.cluster[graph.tail[arc]]
-        second, boundary = second_arc(work, arc)
-        size = tree.region.size[piece]
-        is_single = uniform(work.stream) < cut_factor(size, boundary, 0)
-        length = join_trees(work, arc, NONE if is_single else second)
+        length = join_trees(work, arc, second)
         draws = draws_for(tree, piece)
-        offer_piece(tree, piece, draws, cut_factor(size, boundary, length))
+        offer_piece(tree, piece, draws, cut_factor(tree.region.size[piece], others, length))
         for _ in range(draws - 1):
             if choice.mass < limit:
                 redraw_piece(tree, piece)

@@ -12,6 +12,7 @@ import math
 from gsmc_cli.core.buffers import Indices, Longs, Reals
 from gsmc_cli.core.compiling import entry_point, kernel
 from gsmc_cli.core.energy import energy
+from gsmc_cli.core.graph import is_taken
 from gsmc_cli.core.instructions import fetch, fetch_add
 from gsmc_cli.core.linkable import is_linkable
 from gsmc_cli.core.move_table import attempt_move
@@ -99,6 +100,8 @@ def _move_replica(work: Workspace, moves: Moves, chain: int, rung: int) -> bool:
             if a == b:
                 continue
             arc = graph.edge_arc[edge]
+            if not is_taken(graph, arc, work.stream):
+                continue
             if not is_linkable(work.touching, a, b, graph.level[arc]):
                 continue
         if fetch(work.counters, STOP):

@@ -1,7 +1,7 @@
 """The ratios of linking-edge counts τ_η(G/ξ), as effective resistances between regions.
 
-τ(G/ξ merged at a link) / τ(G/ξ) is the chance that a uniform tree of G/ξ holds the link, which is
-its effective resistance. Under a hierarchy, finer levels are contracted and coarser ones removed.
+τ(G/ξ merged at a link) / τ(G/ξ) is the effective resistance across the link, where each edge
+conducts by its weight. Under a hierarchy, finer levels are contracted and coarser ones removed.
 Giving each level a conductance vastly below the last does both at once, to better than a float's
 precision, because the star-mesh elimination used here only adds, multiplies and divides.
 """
@@ -32,7 +32,7 @@ class Circuit(Struct):
 
 class Network(Struct):
     plan: Plan
-    # By level: an edge's conductance.
+    # By level: the conductance of an edge of weight 1.
     edge: Reals
     # G/ξ, and the copy that is taken apart, which is empty between calls.
     regions: Circuit
@@ -71,7 +71,7 @@ def build_network(network: Network) -> None:
     for edge in range(len(graph.edge_arc)):
         a, b = plan.label[graph.edge_tail[edge]], plan.label[graph.edge_head[edge]]
         if a != b:
-            _connect(network.regions, a, b, network.edge[graph.level[graph.edge_arc[edge]]])
+            _connect(network.regions, a, b, _conductance(network, graph.edge_arc[edge]))
 
 
 @kernel
@@ -85,7 +85,7 @@ def update_network(network: Network, merged: Region, a: int, b: int) -> None:
         for arc in range(graph.first_arc[node], graph.first_arc[node + 1]):
             other = label[graph.head[arc]]
             if other != label[node] and other != a:
-                _connect(network.regions, label[node], other, network.edge[graph.level[arc]])
+                _connect(network.regions, label[node], other, _conductance(network, arc))
 
 
 @kernel
@@ -141,7 +141,7 @@ def resistance_ratio(
             if has(merged.bits, head):
                 point = first + 2 * (point == b) + has(sides, head)
             if point < terminal:
-                _connect(reduced, terminal, point, network.edge[graph.level[arc]])
+                _connect(reduced, terminal, point, _conductance(network, arc))
     _reduce(network, others)
     old = new = 0.0
     for i in range(_TERMINALS):
@@ -151,6 +151,11 @@ def resistance_ratio(
             new += conductance * ((i ^ j) & 1)
     _empty(network)
     return (old / network.edge[graph.level[old_arc]]) / (new / network.edge[graph.level[new_arc]])
+
+
+@kernel
+def _conductance(network: Network, arc: int) -> float:
+    return network.edge[network.plan.graph.level[arc]] * network.plan.graph.weight[arc]
 
 
 @kernel

@@ -4,7 +4,7 @@ The tree picks one of its own cuts by mass, and offers that with the mass of the
 of the offers.
 
 A search with double cuts draws R trees on a finest piece, under the same trees above. Each has its
-own uniform edges to the siblings that it is joined to. Its offer is multiplied by the f of its
+own fresh edges to the siblings that it is joined to. Its offer is multiplied by the f of its
 pick, and divided by R. Any R keeps the target, provided that it depends only on the region and on
 which clusters the trees above join.
 """
@@ -21,8 +21,9 @@ from gsmc_cli.core.double_cuts import (
     list_added,
     list_boundary,
     offer_double_cuts,
+    other_edges,
 )
-from gsmc_cli.core.graph import LOW_BITS, LOW_MASK
+from gsmc_cli.core.graph import LOW_BITS, LOW_MASK, is_taken
 from gsmc_cli.core.plan import NONE
 from gsmc_cli.core.streams import random_below
 from gsmc_cli.core.trees import VERTEX_EFFORT, Tree, draw_from
@@ -64,14 +65,14 @@ def redraw_piece(tree: Tree, piece: int) -> None:
 
 @kernel
 def _any_exit(tree: Tree, piece: int, sibling: int) -> int:
-    """A uniform arc from one to the other, within the whole region that is being cut."""
+    """An arc from one to the other, drawn by weight within the whole region that is being cut."""
     graph = tree.region.graph
     first, count = graph.first_exit[piece], graph.first_exit[piece + 1] - graph.first_exit[piece]
     while True:
         word = graph.exits[first + random_below(tree.walk.stream, count)]
         arc = word >> LOW_BITS
         is_inside = has(tree.whole, graph.tail[arc]) & has(tree.whole, graph.head[arc])
-        if is_inside and word & LOW_MASK == sibling:
+        if is_inside and word & LOW_MASK == sibling and is_taken(graph, arc, tree.walk.stream):
             return arc
 
 
@@ -84,8 +85,8 @@ def offer_piece(tree: Tree, piece: int, draws: int, factor: float) -> None:
     tree.effort += VERTEX_EFFORT // 2 * (size + offer_double_cuts(gluing, piece, added))
     if pick.mass > 0 and factor == 0:
         _mark_children(tree, pick.side)
-        boundary = list_boundary(gluing, piece, pick.side)
-        factor = cut_factor(size, boundary, cycle_length(gluing, pick.added))
+        others = other_edges(gluing, list_boundary(gluing, piece, pick.side))
+        factor = cut_factor(size, others, cycle_length(gluing, pick.added))
     offer_pick(tree, factor / draws)
 
 

@@ -1,6 +1,6 @@
 """The hierarchically adjacent pairs of regions in a plan, and their boundaries C_η."""
 
-from gsmc_cli.core.buffers import Indices
+from gsmc_cli.core.buffers import Indices, Reals
 from gsmc_cli.core.compiling import kernel
 from gsmc_cli.core.linkable import Touching, is_linkable
 from gsmc_cli.core.plan import NONE, Plan
@@ -11,7 +11,7 @@ class Pairs(Struct):
     count: int
     # By pair: an arc of C_η, and |C_η|.
     arc: Indices
-    length: Indices
+    length: Reals
     # Scratch: the cut edges in a linked list for each lower region, and each neighbour's pair.
     cut_arcs: Indices
     next_cut: Indices
@@ -67,7 +67,8 @@ def list_pairs(pairs: Pairs, touching: Touching) -> int:
             if is_new or graph.level[arc] < graph.level[pairs.arc[pair]]:
                 pairs.arc[pair] = arc
                 pairs.length[pair] = 0
-            pairs.length[pair] += graph.level[arc] == graph.level[pairs.arc[pair]]
+            if graph.level[arc] == graph.level[pairs.arc[pair]]:
+                pairs.length[pair] += graph.weight[arc]
             i = pairs.next_cut[i]
 
     pairs.count = 0

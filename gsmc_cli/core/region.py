@@ -27,6 +27,7 @@ from gsmc_cli.core.structs import Struct
 _WHOLE = -1
 # The effort of taking in a word.
 _WORD_EFFORT = 4
+WHOLE_SHARE = 2**53
 
 
 class Region(Struct):
@@ -58,6 +59,10 @@ class Region(Struct):
     # By vertex: the place of its first exit above the low bits, and their number in them.
     span: Longs
     exits: Longs
+    # The same as `span` for its heaviest exits, and the share of all its exits' weight that they
+    # have, out of `WHOLE_SHARE`. Only a weighted graph has these.
+    heavy_span: Longs
+    heavy_share: Longs
     # Scratch by vertex, which is left zeroed.
     inside: Bytes
     # A measure of the work done, which does not depend on what was kept from earlier regions.
@@ -77,6 +82,7 @@ def new_region(graph: Graph) -> Region:
         population=np.pad(graph.population, (0, vertices - graph.nodes)),
         exits=len(graph.exits) + vertices - graph.nodes,
         **dict.fromkeys(by_vertex, vertices),
+        **dict.fromkeys(("heavy_span", "heavy_share"), vertices * graph.is_weighted),
     )
 
 
@@ -193,7 +199,32 @@ def open_cluster(region: Region, cluster: int) -> int:
     if of_nodes:
         for i in range(lowest, beyond):
             inside[members[i]] = 0
+    if graph.is_weighted:
+        hub = _weigh_exits(region, lowest, beyond)
     region.hub[cluster], region.end_exit[cluster] = hub, place
+    return hub
+
+
+@kernel
+def _weigh_exits(region: Region, lowest: int, beyond: int) -> int:
+    """Fill `heavy_span` and `heavy_share` for these members, and give their hub.
+
+    Light edges make distance costly, so the hub is sought among the middle members.
+    """
+    hub, best, weight = NONE, -1.0, region.graph.weight
+    for i in range(lowest, beyond):
+        child = region.members[i]
+        first, heavy, heaviest, total = region.span[child] >> LOW_BITS, 0, 0.0, 0.0
+        for place in range(first, first + (region.span[child] & LOW_MASK)):
+            own = weight[region.exits[place] >> LOW_BITS]
+            heavy, heaviest, total = heavy + (own >= heaviest), max(own, heaviest), total + own
+        region.heavy_span[child] = first << LOW_BITS | heavy
+        region.heavy_share[child] = WHOLE_SHARE
+        if heavy < region.span[child] & LOW_MASK:
+            region.heavy_share[child] = int(WHOLE_SHARE * heavy * heaviest / total)
+        merit = total * (min(i - lowest, beyond - 1 - i) + 1)
+        if merit > best:
+            hub, best = child, merit
     return hub
 
 

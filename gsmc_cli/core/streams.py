@@ -10,6 +10,7 @@ from gsmc_cli.core.structs import Struct
 
 # The generator's constants, as signed words.
 INCREMENT = 0x9E3779B97F4A7C15 - 2**64
+_INVERSE = pow(INCREMENT, -1, 2**64) - 2**64
 _FIRST_MULTIPLIER = 0xBF58476D1CE4E5B9 - 2**64
 _SECOND_MULTIPLIER = 0x94D049BB133111EB - 2**64
 
@@ -35,6 +36,12 @@ def mix(word: int) -> int:
 def subkey(key: int, index: int) -> int:
     """The key of the `index`th stream under `key`."""
     return mix(wrapping_sum(key, wrapping_product(index, INCREMENT)))
+
+
+@kernel
+def drawn_since(stream: Stream, state: int) -> int:
+    """How many words the stream has given since it was in this state."""
+    return wrapping_product(wrapping_sum(stream.state, wrapping_product(state, -1)), _INVERSE)
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""Uniform hierarchical spanning trees of a region, a cluster at a time.
+"""Hierarchical spanning trees of a region, drawn by weight and a cluster at a time.
 
 The trees of a region's clusters are independent. A cluster's tree can be drawn once the tree of the
 cluster that holds it says what hangs from it.
@@ -13,7 +13,7 @@ from gsmc_cli.core.double_cuts import Gluing, new_gluing
 from gsmc_cli.core.graph import LOW_BITS, LOW_MASK, Graph, child_holding
 from gsmc_cli.core.plan import NONE
 from gsmc_cli.core.region import Region, new_region, open_cluster, top_cluster
-from gsmc_cli.core.streams import Stream
+from gsmc_cli.core.streams import Stream, drawn_since
 from gsmc_cli.core.structs import Struct
 from gsmc_cli.core.wilson import Walk, new_walk, wilson
 
@@ -134,7 +134,10 @@ def draw_from(tree: Tree, cluster: int, arc: int) -> None:
     region, graph = tree.region, tree.region.graph
     hub = open_cluster(region, cluster)
     gate = hub if arc == NONE else child_holding(graph, cluster, graph.tail[arc])
+    before = tree.walk.stream.state
     leaves = wilson(tree.walk, graph.lowest_child[cluster], region.end_child[cluster], hub, gate)
+    if graph.is_weighted:  # The walk lingers inside light edges, for as long as its steps show.
+        tree.effort += drawn_since(tree.walk.stream, before)
     tree.up[gate] = arc << LOW_BITS
     tree.drawn[cluster] = 1
     sum_subtrees(tree, cluster, leaves, gate)

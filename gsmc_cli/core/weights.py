@@ -5,9 +5,10 @@
 The sum runs over the pairs A, B whose merger H gives a plan ξ̃ that the schedule could have split.
 
     graph space          X = q · |C_η| / max(K, b), with b of the tree that was cut
-    forest space         X = Σ 1 / b over the trees T_A ∪ {e} ∪ T_B, for e in C_η
+    forest space         X = Σ w(e) / b over the trees T_A ∪ {e} ∪ T_B, for e in C_η
     linking-edge space   X = 1 / (b · R), with b and the effective resistance R of the link
 
+Each edge e counts in |C_η| by its own weight w(e), which is 1 unless it crosses a soft boundary.
 Simple weights replace the sum by the number of its terms times the term of the split just made.
 """
 

@@ -2,13 +2,19 @@
 
 The walk waits on memory and on mispredicted branches, not on arithmetic. So each vertex draws its
 next exit before the walk arrives, and the vertices still to start from are kept as bits of a word.
-Neither changes the tree's law: every step still takes a fresh uniform exit.
+Neither changes the tree's law: every step still takes a fresh exit, drawn by weight.
 """
 
 from gsmc_cli.core.buffers import Bytes, Indices, Longs
 from gsmc_cli.core.compiling import kernel
 from gsmc_cli.core.graph import LOW_BITS, LOW_MASK
-from gsmc_cli.core.instructions import high_product, lowest_bit, shift_right, wrapping_sum
+from gsmc_cli.core.instructions import (
+    high_product,
+    lowest_bit,
+    shift_right,
+    wrapping_product,
+    wrapping_sum,
+)
 from gsmc_cli.core.region import Region
 from gsmc_cli.core.streams import INCREMENT, Stream, mix_high
 from gsmc_cli.core.structs import Struct
@@ -32,7 +38,7 @@ def new_walk(region: Region, stream: Stream) -> Walk:
 
 @kernel
 def wilson(walk: Walk, first: int, end: int, hub: int, gate: int) -> int:
-    """Draw a uniform tree on `members[first:end]`, and give the head of the `follower` list.
+    """Draw a tree by weight on `members[first:end]`, and give the head of the `follower` list.
 
     Walks end soonest at the hub, and the tree's law does not depend on where they do. The first
     walk starts from the gate, so turning that one path round makes the gate the root.
@@ -91,8 +97,26 @@ def _wander(walk: Walk, vertex: int, state: int) -> int:
 
 @kernel
 def _random_exit(region: Region, vertex: int, state: int) -> int:
-    span = region.span[vertex]
-    return region.exits[(span >> LOW_BITS) + high_product(mix_high(state), span & LOW_MASK)]
+    draw, is_weighted = mix_high(state), len(region.heavy_span) > 0
+    span = region.heavy_span[vertex] if is_weighted else region.span[vertex]
+    # The lower half of the product that chooses an exit is uniform, whichever that is.
+    rest = shift_right(wrapping_product(draw, span & LOW_MASK), 11)
+    if is_weighted and rest >= region.heavy_share[vertex]:
+        return _light_exit(region, vertex, rest)
+    return region.exits[(span >> LOW_BITS) + high_product(draw, span & LOW_MASK)]
+
+
+@kernel
+def _light_exit(region: Region, vertex: int, position: int) -> int:
+    """The exit at a position, past the heavy ones' share, along the weight of them all."""
+    first, heavy = region.span[vertex] >> LOW_BITS, region.heavy_span[vertex] & LOW_MASK
+    weight, share = region.graph.weight, region.heavy_share[vertex]
+    left = heavy * weight[region.exits[first] >> LOW_BITS] * (position - share) / share
+    place, last = first + heavy, first + (region.span[vertex] & LOW_MASK) - 1
+    while place < last and left >= weight[region.exits[place] >> LOW_BITS]:
+        left -= weight[region.exits[place] >> LOW_BITS]
+        place += 1
+    return int(region.exits[place])
 
 
 @kernel

@@ -112,6 +112,8 @@ class Design(_Frozen):
     gaits: tuple[Gait, ...]
     effort: Cost
     cpu_seconds: Cost
+    # By part, where edges have weights: log τ of the graph as the sampler had it, for the audit.
+    log_trees: tuple[float, ...] = ()
 
     @property
     def builds(self) -> bool:

@@ -2,7 +2,7 @@
 
 Every edge has a level: 0 inside a merged group, 1 inside the finest administrative piece, and one
 more for each coarser boundary that it crosses. Hierarchical trees are the minimum spanning trees
-under those levels.
+under those levels. A tree counts as the product of its edges' weights.
 """
 
 from functools import lru_cache
@@ -59,10 +59,22 @@ def is_hierarchical(target: Target, part: Part, assignment: Ints) -> Bools:
 def part_log_trees(target: Target, part: Part, assignment: Ints) -> Floats:
     """Shape (plans, districts of the whole map): log τ_η of the part's districts, and else 0."""
     districts = max(target.districts, int(assignment.max(initial=1)))
-    return log_trees(assignment[:, part.units], districts, *part_edges(target, part))
+    edges, levels = part_edges(target, part)
+    # Worked out apart from `Target.weights`, which the sampler uses and this is to check.
+    weights = np.ones(len(edges))
+    for column, weight in target.crossing_weights.items():
+        labels = target.map.labels(column)[0][part.units]
+        weights *= np.where(labels[edges[:, 0]] == labels[edges[:, 1]], 1, weight)
+    return log_trees(assignment[:, part.units], districts, edges, levels, weights)
 
 
-def log_trees(assignment: Ints, districts: int, edges: Ints, levels: Ints | None = None) -> Floats:
+def log_trees(
+    assignment: Ints,
+    districts: int,
+    edges: Ints,
+    levels: Ints | None = None,
+    weights: Floats | None = None,
+) -> Floats:
     """Shape (plans, districts): the log of each district's number of minimum spanning trees.
 
     Edges of level 0 are contracted. Without `levels`, every spanning tree counts. A district in
@@ -75,7 +87,8 @@ def log_trees(assignment: Ints, districts: int, edges: Ints, levels: Ints | None
     order = np.argsort(levels, kind="stable")
     rank = _elimination_ranks(assignment.shape[1], edges)
     plans = district_indices(assignment[:, np.argsort(rank)], districts)
-    _add_log_trees(plans, plain(rank[edges[order]]), _level_starts(levels[order]), logs)
+    weights = np.ones(len(edges)) if weights is None else weights[order]
+    _add_log_trees(plans, plain(rank[edges[order]]), weights, _level_starts(levels[order]), logs)
     return logs
 
 
@@ -111,11 +124,11 @@ def _tree_edges_inside(plans: Ints, edges: Ints, starts: Ints) -> Ints:
 
 
 @compiled
-def _add_log_trees(plans: Ints, edges: Ints, starts: Ints, logs: Floats) -> None:
+def _add_log_trees(plans: Ints, edges: Ints, weights: Floats, starts: Ints, logs: Floats) -> None:
     """The matrix-tree theorem at each level, with finer levels contracted."""
     units = plans.shape[1]
     parent = np.empty(units, np.int64)
-    joined = np.empty((len(edges), 2), np.int64)
+    joined, conductances = np.empty((len(edges), 2), np.int64), np.empty(len(edges))
     for i in range(len(plans)):
         for unit in range(units):
             parent[unit] = unit
@@ -127,9 +140,10 @@ def _add_log_trees(plans: Ints, edges: Ints, starts: Ints, logs: Floats) -> None
                     a, b = find_root(parent, a), find_root(parent, b)
                     if a != b:
                         joined[count, 0], joined[count, 1] = min(a, b), max(a, b)
+                        conductances[count] = weights[edge]
                         count += 1
             if level > 0 and count > 0:
-                pivots = _laplacian_pivots(units, joined[:count])
+                pivots = _laplacian_pivots(units, joined[:count], conductances)
                 for unit in range(units):
                     if pivots[unit] != 1:
                         logs[i, plans[i, unit]] += np.log(pivots[unit])
@@ -138,7 +152,7 @@ def _add_log_trees(plans: Ints, edges: Ints, starts: Ints, logs: Floats) -> None
 
 
 @compiled
-def _laplacian_pivots(size: int, edges: Ints) -> Floats:
+def _laplacian_pivots(size: int, edges: Ints, weights: Floats) -> Floats:
     """D of the sparse LDLᵀ of a multigraph's Laplacian, given edges with the lower end first.
 
     The last vertex of each connected piece, which the theorem strikes out, gets 1.
@@ -147,8 +161,8 @@ def _laplacian_pivots(size: int, edges: Ints) -> Floats:
     first_edge, next_edge = np.full(size, -1), np.empty(len(edges), np.int64)
     for edge in range(len(edges)):
         next_edge[edge], first_edge[edges[edge, 1]] = first_edge[edges[edge, 1]], edge
-        pivots[edges[edge, 0]] += 1
-        pivots[edges[edge, 1]] += 1
+        pivots[edges[edge, 0]] += weights[edge]
+        pivots[edges[edge, 1]] += weights[edge]
 
     # The elimination tree, and the length of each column of L.
     above, seen, length = np.full(size, -1), np.full(size, -1), np.zeros(size, np.int64)
@@ -177,7 +191,7 @@ def _laplacian_pivots(size: int, edges: Ints) -> Floats:
         edge = first_edge[row]
         while edge >= 0:
             column = edges[edge, 0]
-            work[column] -= 1
+            work[column] -= weights[edge]
             steps = 0
             while seen[column] != row:
                 seen[column] = row

@@ -52,9 +52,8 @@ class Problem:
         edges = np.flatnonzero(inside)
         # Exact, since the total is below 2**52.
         population = np.bincount(group, target.balance.population[part.units]).astype(np.int64)
-        layout = lay_out(
-            population, ends[edges], part.hierarchy[:, first_unit], for_determinants=target.rho != 1
-        )
+        weights, pieces = target.weights(target.map.edges[edges]), part.hierarchy[:, first_unit]
+        layout = lay_out(population, ends[edges], weights, pieces, for_determinants=target.rho != 1)
         self.graph = layout.graph
         # The node of each of the part's units.
         self.unit_node: Ints = layout.node[group]

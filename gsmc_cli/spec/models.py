@@ -1,5 +1,6 @@
 """The spec: every key that a user can write."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from typing import Annotated, Any, Literal, Self
 
@@ -18,6 +19,8 @@ from gsmc_cli.spec.yaml_text import KeyPath
 
 MAX_LEVELS = 4
 MAX_SEATS = 65_535
+# A random walk takes about 1 / γ steps to cross a boundary, so a tree would take too long below.
+LEAST_WEIGHT = 1e-4
 HOMES_KEY = "analysis.incumbents"
 
 Count = Annotated[int, Field(ge=1, le=MAX_SEATS)]
@@ -159,6 +162,8 @@ class Spec(Section):
     """The seats of one district, as in {min: 3, max: 5}."""
     hierarchy: Levels = ()
     """Administrative columns, coarsest first, each split at most `districts` - 1 times."""
+    crossing_weights: dict[str, Annotated[float, Field(gt=0, le=1)]] | None = None
+    """Soft boundaries, as in {county: 0.1}: what an edge across one counts in a spanning tree."""
     rho: float = Field(default=1.0, ge=0)
     """The power of each district's number of spanning trees; higher is more compact."""
     constraints: tuple[AnyTerm, ...] = ()
@@ -259,6 +264,13 @@ class Spec(Section):
             yield ("sampler", "weights"), "`simple` weights need `schedule: district_only`."
         if self.sampler.mcmc_effort != 1 and self.sampler.mcmc_accepts != "auto":
             yield ("sampler", "mcmc_effort"), "this needs `mcmc_accepts: auto`. Set it to 1."
+        if math.prod((self.crossing_weights or {}).values()) < LEAST_WEIGHT * (1 - 1e-3):
+            yield (
+                ("crossing_weights",),
+                f"the weights may multiply to no less than {LEAST_WEIGHT:g}, or trees would take "
+                "too long to draw. Raise them. To keep more units whole, give a `total_splits` "
+                "term a strength, or list the column under `hierarchy`.",
+            )
         if self.total_seats > MAX_SEATS:
             yield ("seats",), f"a plan may have at most {MAX_SEATS:,} seats."
         if self.fixed and len(self.fixed.districts) >= self.districts:

@@ -37,6 +37,7 @@ def number_columns(spec: Spec) -> list[str]:
 def administrative_columns(spec: Spec) -> list[str]:
     """Those whose labels are counties, towns or other areas to be kept whole."""
     used = [*spec.hierarchy, *(name for part in spec.listed_parts for name in part.hierarchy or ())]
+    used += spec.crossing_weights or ()
     used += [term.by for _, term in spec.terms() if isinstance(term, AdministrativeTerm)]
     used += spec.analysis.splits
     if pseudo := spec.map.pseudo_counties:

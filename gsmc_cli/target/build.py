@@ -15,6 +15,7 @@ from gsmc_cli.spec.models import PartSection, Spec
 from gsmc_cli.spec.terms import Custom
 from gsmc_cli.target.balance import build_balance
 from gsmc_cli.target.contiguity import check_connected
+from gsmc_cli.target.crossings import checked_weights
 from gsmc_cli.target.fixed import check_contiguous, fixed_seats, fixed_units, with_enclosed_water
 from gsmc_cli.target.groups import merge_by_pieces, merged_groups, mixed_groups
 from gsmc_cli.target.hierarchy import build_hierarchy
@@ -211,11 +212,11 @@ class _Draft:
             if self.allow_code and isinstance(term, Custom):
                 with self.findings.catching(column):
                     custom[column] = load_custom(term)
+        weights = checked_weights(self.spec, self.map, self.findings)
         if self.balance is None:
             return None
-        return Target(
-            self.map, self.balance, self.spec.rho, tuple(parts), self.groups, fixed, seats, custom
-        )
+        given = self.map, self.balance, self.spec.rho, tuple(parts), self.groups, fixed, seats
+        return Target(*given, custom, crossing_weights=weights)
 
 
 def _part_of_each_unit(sections: tuple[PartSection, ...], map: Map) -> Ints:

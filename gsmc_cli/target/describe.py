@@ -57,7 +57,7 @@ def describe_target(spec: Spec, target: Target) -> list[str]:
             found = count_incumbents(term.count, target.map).sum()
             lines.append(f"The term `incumbency` counts {amount(found)} incumbents on the map.")
     lines += [f"The setting {each.describe()}" for each in spec.tuned or ()]
-    return [*lines, _compactness(target)]
+    return [*lines, *_crossings(target), _compactness(target)]
 
 
 def _preparation(spec: Spec, target: Target) -> list[str]:
@@ -233,6 +233,29 @@ def _term(term: Term) -> list[str]:
             f"(strength {term.strength:g})."
         )
     return lines
+
+
+def _crossings(target: Target) -> list[str]:
+    weights = {column: weight for column, weight in target.crossing_weights.items() if weight < 1}
+    if not (weights and target.rho):
+        return []
+    lines, rules = [], []
+    for column, weight in weights.items():
+        codes = target.map.labels(column)[0]
+        crossing = np.count_nonzero(np.not_equal(*codes[target.map.edges.T]))
+        lines.append(
+            f"Districts tend to follow {column} boundaries, but may cross any of them. The setting "
+            f"for this is {weight:g}, where 1 would ignore them and less follows them more closely."
+        )
+        blank = " (a blank counts as one more label)" if (codes < 0).any() else ""
+        rules.append(
+            f"{weight:g} if it is among the {crossing:,} whose two units differ in {column}{blank}"
+        )
+    return [
+        *lines,
+        "Each spanning tree below counts as the product of its edges' weights. An edge has a "
+        f"weight of 1, multiplied by {', and by '.join(rules)}.",
+    ]
 
 
 def _compactness(target: Target) -> str:

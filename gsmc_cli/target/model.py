@@ -58,8 +58,8 @@ class Target:
     """π(plan) ∝ exp(−J) Π τ(district)^ρ over balanced, contiguous, hierarchical plans.
 
     The product runs over the districts that are drawn. τ counts hierarchical spanning trees after
-    each merged group is contracted to one vertex, with parallel edges kept. A plan numbers the
-    fixed districts first, then each part's in turn.
+    each merged group is contracted to one vertex, with parallel edges kept. Each tree counts as the
+    product of its edges' `weights`. A plan numbers the fixed districts first, then each part's.
     """
 
     map: Map
@@ -78,6 +78,15 @@ class Target:
     # Whether each plan is nested in one of another ensemble's. The target given that plan is
     # `target.nesting.nest` of this one.
     has_sampled_parent: bool = False
+    # By column: γ, the factor in the weight of an edge whose units have different labels there.
+    crossing_weights: Mapping[str, float] = field(default_factory=dict)
+
+    def weights(self, edges: Ints) -> Floats:
+        """Of these pairs of units. A blank counts as one more label."""
+        weights = np.ones(len(edges))
+        for column, weight in self.crossing_weights.items():
+            weights[np.not_equal(*self.map.labels(column)[0][edges.T])] *= weight
+        return weights
 
     @cached_property
     def tied_edges(self) -> Ints:

@@ -11,10 +11,11 @@ from gsmc_cli.analysis.comparison.caps import split_caps, statistic_of
 from gsmc_cli.arrays import Floats, Ints
 from gsmc_cli.ensemble.records import Plans
 from gsmc_cli.errors import InputError
-from gsmc_cli.exact.measures import cut_edges
+from gsmc_cli.exact.measures import cut_edges, label_touches
 from gsmc_cli.exact.scores import score_given, within_limits
 from gsmc_cli.exact.trees import part_log_trees
-from gsmc_cli.spec.models import PartsBy, Spec
+from gsmc_cli.maps.columns import find_column
+from gsmc_cli.spec.models import LEAST_WEIGHT, PartsBy, Spec
 from gsmc_cli.spec.term_kinds import AdministrativeTerm, Term
 from gsmc_cli.target.limits import keyed_terms
 from gsmc_cli.target.model import Part, Target
@@ -33,6 +34,7 @@ class Dial:
     statistic: str
     start: float
     least: float = -math.inf
+    most: float = math.inf
     longest_step: float = math.inf
 
     def setting(self, theta: float) -> float:
@@ -74,6 +76,39 @@ class Rho(Dial):
 
 
 @dataclass(frozen=True, eq=False)
+class CrossingWeight(Dial):
+    """θ is log γ."""
+
+    column: str = ""
+
+    def setting(self, theta: float) -> float:
+        return float(f"{math.exp(theta):.5g}")
+
+    def turned(self, target: Target, theta: float) -> Target:
+        weights = {**target.crossing_weights, self.column: self.setting(theta)}
+        return replace(target, crossing_weights=weights)
+
+    def goal(self, target: Target, plan: Ints, seats: Ints) -> float:
+        return float(self._splits(target, plan[np.newaxis])[0])
+
+    def measure(self, target: Target, plans: Plans) -> Floats:
+        return self._splits(target, plans.assignment)
+
+    def slopes(self, target: Target, plans: Plans) -> Floats:
+        """Each split puts about one more crossing edge into the districts' trees."""
+        return target.rho * self.measure(target, plans)
+
+    def obstacle(self, target: Target, goal: float) -> str | None:
+        if target.rho == 0:
+            return "crossing weights have no effect where `rho` is 0"
+        return _cap_below(target, self.statistic, goal)
+
+    def _splits(self, target: Target, assignment: Ints) -> Floats:
+        touches = label_touches(assignment, target.map.labels(self.column)[0])
+        return np.asarray(np.maximum(touches - 1, 0).sum(axis=1), float)
+
+
+@dataclass(frozen=True, eq=False)
 class Strength(Dial):
     # The term's score column, or one for each part of `parts: {by: COLUMN}`.
     columns: tuple[str, ...] = ()
@@ -106,15 +141,31 @@ class Strength(Dial):
         if not others and not within_limits(term, np.array(goal)):
             return "the term's own limits rule that score out"
         if isinstance(term, AdministrativeTerm) and len(target.parts) == 1:
-            for cap in split_caps(target):
-                if cap.statistic == statistic_of(term, target.map) and goal > cap.most:
-                    return f"{cap.source} allows at most {cap.most:g}"
+            return _cap_below(target, statistic_of(term, target.map), goal)
         return None
+
+
+def _cap_below(target: Target, statistic: str, goal: float) -> str | None:
+    caps = (cap for cap in split_caps(target) if cap.statistic == statistic and goal > cap.most)
+    return next((f"{cap.source} allows at most {cap.most:g}" for cap in caps), None)
 
 
 def dials(given: Spec, checked: Spec, target: Target) -> Iterator[Dial]:
     """Every setting of a spec that can be tuned. `checked` is that spec with its parts listed."""
     yield Rho("rho", "cut_edges", target.rho, least=0.0)
+    weights = target.crossing_weights
+    # However many of them are tuned, their product stays above the least that a spec allows.
+    room = math.log(LEAST_WEIGHT / math.prod(weights.values())) / max(len(weights), 1)
+    for column, weight in weights.items():
+        yield CrossingWeight(
+            f"crossing_weights.{column}",
+            f"total_splits_{find_column(target.map.units, column)}",
+            math.log(weight),
+            least=math.log(weight) + min(room, 0),
+            most=0.0,
+            longest_step=_LONGEST_STEP / 2,
+            column=column,
+        )
     columns: dict[str, list[str]] = {}
     for key, _, column in keyed_terms(checked, target):
         own = re.sub(r"^parts\.\d+", "parts", key) if isinstance(given.parts, PartsBy) else key
@@ -132,7 +183,10 @@ def dials(given: Spec, checked: Spec, target: Target) -> Iterator[Dial]:
 
 def chosen_dials(keys: Sequence[str], given: Spec, checked: Spec, target: Target) -> list[Dial]:
     known = {dial.key: dial for dial in dials(given, checked, target)}
-    advice = "To tune a term, add it under `constraints` with `strength: 0`."
+    advice = (
+        "To tune a term, add it under `constraints` with `strength: 0`. To tune a weight, add its "
+        "column under `crossing_weights`."
+    )
     if faults := [
         f"--vary: {quoted(key)} is no setting of this spec that can be tuned. "
         f"{suggestion(key, list(known), 'settings')} {advice}"

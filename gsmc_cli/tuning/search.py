@@ -133,14 +133,15 @@ def _centred(values: Floats) -> Floats:
 
 def _step(trials: Sequence[Trial], dials: Sequence[Dial], free: Bools) -> Floats:
     """The next settings."""
-    last, least = trials[-1], np.array([dial.least for dial in dials])
+    last, (least, most) = trials[-1], np.array([(dial.least, dial.most) for dial in dials]).T
     scales = np.sqrt(np.diag(last.spreads))
     moving, step = free & (last.sds > 0) & (scales > 0), np.zeros(len(dials))
     while moving.any():
         system = last.responses[np.ix_(moving, moving)] / np.outer(last.sds[moving], scales[moving])
         gaps = last.gaps[moving] / last.sds[moving]
         step[moving] = np.linalg.lstsq(system, gaps, rcond=_COLLINEAR)[0] / scales[moving]
-        if not (stopped := moving & (last.thetas <= least) & (step < 0)).any():
+        at_end = np.where(step < 0, last.thetas <= least, (last.thetas >= most) & (step > 0))
+        if not (stopped := moving & at_end).any():
             break
         moving, step = moving & ~stopped, 0 * step
     lengths = np.abs(step) / [dial.longest_step for dial in dials]
@@ -151,4 +152,4 @@ def _step(trials: Sequence[Trial], dials: Sequence[Dial], free: Bools) -> Floats
             step[index] = (short[-1].thetas[index] - last.thetas[index]) / 2
     # The spec then holds the very numbers that were tried.
     rounded = np.array([float(f"{theta:.5g}") for theta in last.thetas + step])
-    return np.where(step == 0, last.thetas, np.maximum(least, rounded))
+    return np.where(step == 0, last.thetas, np.clip(rounded, least, most))

@@ -126,8 +126,10 @@ def _why_not(index: int, dial: Dial, trials: Sequence[Trial], obstacle: str | No
     last = trials[-1]
     if obstacle:
         return f"No value can match, since {obstacle}. The setting is left as it was."
-    if last.thetas[index] <= dial.least and abs(last.gaps[index]) > 2 * last.errors[index]:
-        return "It would have to go below its least value, so no value seems to match."
+    theta = last.thetas[index]
+    if not dial.least < theta < dial.most and abs(last.gaps[index]) > 2 * last.errors[index]:
+        end = "below its least" if theta <= dial.least else "above its greatest"
+        return f"It would have to go {end} value, so no value seems to match."
     if any(trial.is_stuck[index] for trial in trials[-2:]):
         return (
             "At this value the chains mix too slowly to go further, and so might the sampler. "
@@ -160,8 +162,12 @@ def _write(spec: Spec, records: Sequence[Tuned], output: Path) -> None:
     if spec.seats == spec.districts:
         del data["seats"]
     for record in records:
-        *path, name = apply_override(data, f"{record.key}=0")
-        reduce(getitem, path, data)[name] = record.value
+        section, _, column = record.key.partition(".")
+        if section == "crossing_weights":  # The name of a column may hold a dot.
+            data[section][column] = record.value
+        else:
+            *path, name = apply_override(data, f"{record.key}=0")
+            reduce(getitem, path, data)[name] = record.value
     text = yaml.safe_dump(data, sort_keys=False, allow_unicode=True, default_flow_style=None)
     with whole_file(output, output.parent) as stream:
         stream.write(text.encode())

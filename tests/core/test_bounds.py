@@ -32,7 +32,7 @@ targets = [
     case(**PARTS)[0],
     case("sizes_1_3", merge=[["u0", "u6"]], hierarchy=["county", "town", "ward"], rho=0.5)[0],
     fixed_case({0, 6, 12}, constraints=[*WHOLE_PLAN_TERMS, *rules])[0],
-    scattered_problem("flat", 200, spec={"rho": 0.9}).target,
+    scattered_problem("flat", 200, spec={"rho": 0.9, "crossing_weights": {"town": 0.3}}).target,
     scattered_problem("town", 600, 70, {**loose, "rho": 0.9, "constraints": terms}).target,
 ]
 for target in targets:

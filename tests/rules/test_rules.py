@@ -250,3 +250,27 @@ def test_parts_by_a_column_match_enumeration_under_their_own_limits(case):
     assert target.count("It has 8 units, 800 people, 2 districts") == 2
     assert target.count("is at most 2 (taken from the plan enacted)") == 2
     gsmc("enumerate-validate", "s.yaml", "--set", "constraints=", "--set", parts, "--threads", 1)
+
+
+def test_crossing_weights_in_words_and_their_slips(case):
+    case("county-district-cap")
+    add_column("state", "OH")
+    target, warnings, _ = checked("crossing_weights={County: 10%, state: 0.5}")
+    assert "multiplied by 0.1 if it is among the" in target
+    assert "crossing_weights.state: either every edge" in warnings
+    assert "no effect where `rho` is 0" in checked("crossing_weights.county=0.1", "rho=0")[1]
+    for weights, words in {
+        "{conty: 0.1}": "no column",
+        "{county: 0.1, COUNTY: 0.1}": "the same column",
+        "{county: 0.001, state: 0.01}": "under `hierarchy`",
+        "{county: 0}": "crossing_weights.county",
+        "{county: 10}": "crossing_weights.county",
+    }.items():
+        with pytest.raises(InputError, match=words):
+            prepare(gsmc_cli.load_spec("s.yaml", [f"crossing_weights={weights}"]))
+
+
+@slow
+def test_crossing_weights_are_validated(case):
+    case("county-district-cap")
+    gsmc("enumerate-validate", "s.yaml", "--set", "crossing_weights.county=0.2", "--threads", 1)

@@ -66,8 +66,10 @@ def moved_exact_draws(target, exact, keys, proposals=12, small_piece=None, count
                 particles.link_count, draws = target.districts - 1, proposals
                 for place, row in enumerate(rows):
                     if row not in links:
-                        links[row] = list(minimum_trees(quotient(problem.graph, labels[row])))
-                    particles.links[place, :-1] = links[row][rng.integers(len(links[row]))]
+                        trees = np.array([*minimum_trees(quotient(problem.graph, labels[row]))])
+                        links[row] = trees, problem.graph.weight[trees].prod(axis=1).cumsum()
+                    trees, ends = links[row]
+                    particles.links[place, :-1] = trees[ends.searchsorted(rng.random() * ends[-1])]
             workers.inspect(particles, no_poll, plant_key=int(rng.integers(2**62)))
             move(workers, particles, draws, rng, no_poll, plain(bool(problem.doubles)))
             log_weights = np.full(count, -np.log(count))

@@ -48,6 +48,9 @@ def exact_values(path):
     target, _ = prepare(gsmc_cli.load_spec(path), score=score_given)
     exact = enumerate_plans(target)
     values = {"cut_edges": exact.cut_edges}
+    for column in target.crossing_weights:
+        by_label = pd.DataFrame(exact.assignment.T).groupby(target.map.units[column].to_numpy())
+        values[f"total_splits_{column}"] = (by_label.nunique() - 1).sum().to_numpy()
     for part in target.parts:
         scores = score_plans(target, part, exact.assignment, exact.seats)
         values |= {f"score_{column}": score for column, score in scores.items()}
@@ -68,6 +71,34 @@ def assert_matches(path, count):
 def plan_with(**wanted):
     _, plans, values = exact_values("s.yaml")
     return plans[np.all([values[name] == value for name, value in wanted.items()], axis=0)][0]
+
+
+@slow
+def test_a_crossing_weight_is_matched_audited_and_no_finding(write):
+    write(crossing_weights={"county": 1}, constraints=[])
+    write(plan_with(total_splits_county=2), crossing_weights={"county": 1}, constraints=[])
+    gsmc("tune", "s.yaml", "--to", "old", "--vary", "crossing_weights.county")
+    assert_matches("s-tuned.yaml", 1)
+    weight = gsmc_cli.load_spec("s-tuned.yaml").crossing_weights["county"]
+    assert weight < 0.5
+
+    ensemble = gsmc_cli.sample("s-tuned.yaml", threads=1)
+    found = gsmc_cli.diagnose(ensemble, threads=1)
+    p_values = found.comparisons.groupby("statistic")["p_value"].first()
+    assert p_values[["total_splits_county", "splits_county"]].isna().all()
+    assert np.isfinite(p_values["cut_edges"])
+    for words in (f"multiplied by {weight:g} if", "the crossing weights that the spec states"):
+        assert words in text_of(found.report)
+
+
+@slow
+def test_a_crossing_weight_stops_at_1(write, caplog):
+    write(crossing_weights={"county": 0.3}, constraints=[])
+    write(plan_with(total_splits_county=7), crossing_weights={"county": 0.3}, constraints=[])
+    path = gsmc_cli.tune("s.yaml", to="old", vary=["crossing_weights.county"], threads=1)
+    assert "above its greatest value" in caplog.text
+    spec = gsmc_cli.load_spec(path)
+    assert (spec.crossing_weights, spec.tuned[0].matched) == ({"county": 1}, False)
 
 
 @slow

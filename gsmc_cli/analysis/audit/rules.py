@@ -7,10 +7,11 @@ import numpy as np
 
 from gsmc_cli.analysis.results import Check
 from gsmc_cli.arrays import Bools, Floats, Ints
+from gsmc_cli.ensemble.design import Design
 from gsmc_cli.ensemble.records import Plans
 from gsmc_cli.exact import measures
 from gsmc_cli.exact.scores import part_districts, score_plans, within_limits
-from gsmc_cli.exact.trees import is_hierarchical
+from gsmc_cli.exact.trees import is_hierarchical, part_log_trees
 from gsmc_cli.target.model import Target
 
 _EXAMPLES = 3
@@ -125,6 +126,18 @@ def stored_rules(target: Target, plans: Plans, scores: Mapping[str, Floats]) -> 
     if scores:
         agree = [np.isclose(plans.scores[c], scores[c], rtol=1e-6, atol=1e-7) for c in scores]
         yield Rule("scores", "the stored scores equal those computed anew", np.all(agree, axis=0))
+
+
+def weight_checks(target: Target, designs: Sequence[Design], plans: int) -> Iterator[Check]:
+    """No plan can break a crossing weight. But any wrong one changes τ of the whole graph."""
+    if recorded := [design.log_trees for design in designs if design.log_trees]:
+        undivided = np.ones((1, len(target.map)), np.int32)
+        found = [part_log_trees(target, part, undivided).sum() for part in target.parts]
+        agree = all(np.allclose(each, found, rtol=1e-9, atol=1e-6) for each in recorded)
+        title = "the sampler gave edges the crossing weights that the spec states"
+        yield Check(
+            "crossing_weights", title, 0 if agree else plans, () if agree else ("all runs",)
+        )
 
 
 def tally(rule: Rule, run: int, first_draw: int) -> Check:

@@ -30,6 +30,11 @@ def matched_plans(
     A plan that is no longer among the references may have been renamed, so all of them count.
     """
     tuned = {each.key: each.plan for each in spec.tuned or ()}
+    weighted = {
+        find_column(target.map.units, column): tuned[key]
+        for column in target.crossing_weights
+        if (key := f"crossing_weights.{column}") in tuned
+    }
     terms = []
     for key, part, column in keyed_terms(spec, target):
         term, of_all_parts = part.terms[column], f"parts.constraints.{key.rpartition('.')[2]}"
@@ -40,6 +45,8 @@ def matched_plans(
 
     def matched(statistic: Statistic) -> set[str]:
         names = {tuned["rho"]} if "rho" in tuned and statistic.topic == "compactness" else set()
+        if statistic.topic == "splits" and statistic.subject in weighted:
+            names.add(weighted[statistic.subject])
         for column, term, plans in terms:
             if statistic.name == f"score_{column}" or (plans and _is_like(statistic, term, target)):
                 names |= plans

@@ -40,7 +40,7 @@ def describe_search(spec: Spec, target: Target) -> list[str]:
 
 
 def _hard_rules(spec: Spec, target: Target) -> list[str]:
-    # Strengths, and rho in the last sentence, only say which plans gsmc itself would favour.
+    # Strengths, weights, and rho in the last sentence, only say which plans gsmc would favour.
     parts = tuple(
         replace(
             part, terms={c: t.model_copy(update={"strength": 0}) for c, t in part.terms.items()}
@@ -48,4 +48,4 @@ def _hard_rules(spec: Spec, target: Target) -> list[str]:
         for part in target.parts
     )
     spec = spec.model_copy(update={"tuned": None})
-    return describe_target(spec, replace(target, parts=parts))[:-1]
+    return describe_target(spec, replace(target, parts=parts, crossing_weights={}))[:-1]

@@ -171,6 +171,7 @@ class Statistics:
         self.notes: list[str] = []
         findings = Findings()
         levels = [column for part in target.parts for column in part.hierarchy_columns]
+        levels += target.crossing_weights
         columns = read_analysis_columns(analysis, target.map, levels, findings, target.groups)
         findings.raise_errors()
         self._numbers, self._labels = columns.numbers, columns.labels

@@ -128,8 +128,8 @@ class _Trial:
         settings = self.request.settings.model_copy(update=changes)
         first = max(min(_PILOT_SPLITS // self.request.districts, limit), _FEWEST_PARTICLES)
         is_flat = not any(workers.problem.graph.levels for workers in self.team)
-        each = rough_effort(self.team, self.rng, portion(self.poll, 0, 0))
-        if is_flat and first * each > _MOST_PILOT_EFFORT:
+        each = rough_effort(self.team, self.rng, portion(self.poll, 0, 0)) if is_flat else 0
+        if first * each > _MOST_PILOT_EFFORT:
             first = _STARTS
         size, poll = min(self.brief.scale * first, settings.particles), portion(self.poll, 0, 0.6)
         batch, self.splits = pilot_batch(
@@ -176,7 +176,12 @@ class _Trial:
             each = spent / max(families, _PROBE_CHAINS)
             # A chain that never moves is still worth its start.
             added = self._probe(starts, each) - 1
-            if is_divided or families >= min(added * spent / each / _CHAINS_LEAD, _AMPLE_FAMILIES):
+            needed = added * spent / each
+            # Where only double cuts serve, rare plans have most of the weight. A pilot seldom meets
+            # them, so its families flatter the splits, and they get no benefit of the doubt.
+            if not all(split.doubles for split in self.splits):
+                needed = min(needed / _CHAINS_LEAD, _AMPLE_FAMILIES)
+            if is_divided or families >= needed:
                 walking = float(np.clip(added, *_CHAIN_SHARES)) * size * self.particle_effort
                 chains = math.ceil(size / _PARTICLES_A_CHAIN)
                 design = self._finished("batches", size, chains, walking)
@@ -196,6 +201,7 @@ class _Trial:
         walking = chains * (warm_up + length) * self.proposal_effort
         cost = Cost(splits=particles * self.particle_effort, chains=walking)
         seconds = Cost(splits=cost.splits * self.split_pace, chains=walking * self.chain_pace)
+        weighted = self.team if self.request.target.crossing_weights else ()
         return Design(
             pilot=Pilot(
                 brief=self.brief,
@@ -216,6 +222,7 @@ class _Trial:
             gaits=self.gaits,
             effort=cost,
             cpu_seconds=seconds,
+            log_trees=tuple(workers.problem.log_spanning_trees for workers in weighted),
         )
 
     def _finished(self, growth: Growth, particles: int, chains: int, walking: float) -> Design:
