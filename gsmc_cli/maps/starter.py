@@ -252,6 +252,7 @@ def _rule_lines(guesses: Guesses) -> Iterator[str]:
     else:
         yield _line(f"# hierarchy: [{county}]", "make at most districts - 1 splits of these units;")
         yield _line("#", "while it is off, the sampled plans ignore counties")
+        yield _line(f"# crossing_weights: {{{county}: 0.1}}", "or follow them loosely")
     yield _line("# constraints:", "`strength` is a penalty; `min` and `max` are hard limits")
     yield f"#   - {{type: total_splits, by: {county}, strength: 0.5}}"
     yield "sampler:"

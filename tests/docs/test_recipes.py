@@ -76,6 +76,16 @@ def touches(units, assignment):
     return pd.Series(assignment).groupby(units["county"]).nunique()
 
 
+def test_matched(units):
+    units["cd_2020"] = 1 + (ROW >= 10) * 2 + (COLUMN >= np.where(ROW < 10, 12, 8))
+    units.to_csv("units.csv", index=False)
+    spec = gsmc_cli.load_spec("matched.yaml", ["population.tolerance=10%", "sampler.seed=1"])
+    gsmc_cli.tune(spec, to="enacted", vary="crossing_weights.county", output="new.yaml", threads=1)
+    splits = run("new", ["sampler.particles=300"])[1].plan_statistics["total_splits_county"]
+    enacted = (touches(units, units["cd_2020"]) - 1).sum()
+    assert abs(splits.mean() - enacted) < splits.std() / 2
+
+
 def test_change(units):
     plans, _ = run("change")
     for assignment in plans.assignment:
