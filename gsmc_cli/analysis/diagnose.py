@@ -83,7 +83,7 @@ def diagnose(
     summaries = tuple(map(_run_summary, audited))
     checks = merge_checks([check for run in audited for check in run.checks])
     plans = sum(run.plans for run in summaries)
-    if target.crossing_weights:
+    if target.is_weighted:
         checks += tuple(weight_checks(target, ensemble.designs(), plans))
     audit = Audit(plans, checks, tuple(bad_files))
     pooled = pool_runs(statistics.analysis, audited, references)

@@ -26,7 +26,7 @@ from gsmc_cli.core.structs import Struct
 
 # An exit is one word: its arc above these bits, and the vertex that it leads to in them.
 LOW_BITS = 32
-LOW_MASK = 2**LOW_BITS - 1
+LOW_MASK = (1 << LOW_BITS) - 1
 # Exits are read this many at a time, so that many spare ones follow the last.
 EXITS_AT_ONCE = 8
 
@@ -159,9 +159,9 @@ def cluster_of_arc(graph: Graph, arc: int) -> int:
 
 
 @kernel
-def is_taken(graph: Graph, arc: int, stream: Stream) -> bool:
-    """True with probability w, so that arcs that are drawn uniformly are taken by weight."""
-    return not graph.is_weighted or uniform(stream) < graph.weight[arc]
+def is_taken(graph: Graph, arc: int, most: float, stream: Stream) -> bool:
+    """True with probability w / `most`, so that arcs drawn uniformly are taken by weight."""
+    return not graph.is_weighted or uniform(stream) * most < graph.weight[arc]
 
 
 def log_spanning_trees(graph: Graph) -> float:

@@ -100,7 +100,7 @@ def _move_replica(work: Workspace, moves: Moves, chain: int, rung: int) -> bool:
             if a == b:
                 continue
             arc = graph.edge_arc[edge]
-            if not is_taken(graph, arc, work.stream):
+            if not is_taken(graph, arc, 1.0, work.stream):
                 continue
             if not is_linkable(work.touching, a, b, graph.level[arc]):
                 continue

@@ -68,12 +68,22 @@ def _any_exit(tree: Tree, piece: int, sibling: int) -> int:
     """An arc from one to the other, drawn by weight within the whole region that is being cut."""
     graph = tree.region.graph
     first, count = graph.first_exit[piece], graph.first_exit[piece + 1] - graph.first_exit[piece]
+    heaviest = first
+    while graph.is_weighted and not _leads_to(tree, graph.exits[heaviest], sibling):
+        heaviest += 1
     while True:
         word = graph.exits[first + random_below(tree.walk.stream, count)]
-        arc = word >> LOW_BITS
-        is_inside = has(tree.whole, graph.tail[arc]) & has(tree.whole, graph.head[arc])
-        if is_inside and word & LOW_MASK == sibling and is_taken(graph, arc, tree.walk.stream):
-            return arc
+        if _leads_to(tree, word, sibling):
+            most = graph.weight[graph.exits[heaviest] >> LOW_BITS] if graph.is_weighted else 1.0
+            if is_taken(graph, word >> LOW_BITS, most, tree.walk.stream):
+                return word >> LOW_BITS
+
+
+@kernel
+def _leads_to(tree: Tree, word: int, sibling: int) -> int:
+    graph, arc = tree.region.graph, word >> LOW_BITS
+    is_inside = has(tree.whole, graph.tail[arc]) & has(tree.whole, graph.head[arc])
+    return is_inside & (word & LOW_MASK == sibling)
 
 
 @kernel

@@ -221,7 +221,7 @@ def _weigh_exits(region: Region, lowest: int, beyond: int) -> int:
         region.heavy_span[child] = first << LOW_BITS | heavy
         region.heavy_share[child] = WHOLE_SHARE
         if heavy < region.span[child] & LOW_MASK:
-            region.heavy_share[child] = int(WHOLE_SHARE * heavy * heaviest / total)
+            region.heavy_share[child] = int(WHOLE_SHARE * (heavy * heaviest / total))
         merit = total * (min(i - lowest, beyond - 1 - i) + 1)
         if merit > best:
             hub, best = child, merit

@@ -116,7 +116,7 @@ def _light_exit(region: Region, vertex: int, position: int) -> int:
     while place < last and left >= weight[region.exits[place] >> LOW_BITS]:
         left -= weight[region.exits[place] >> LOW_BITS]
         place += 1
-    return int(region.exits[place])
+    return region.exits[place]
 
 
 @kernel

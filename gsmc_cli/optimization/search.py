@@ -51,8 +51,9 @@ class Search:
         threads: int,
         snapshot: Snapshot | None = None,
     ) -> None:
-        # ρ allows and forbids no plan, and is no part of J.
-        self._target = replace(target, rho=1.0, parts=tuple(map(with_guides, target.parts)))
+        # ρ and the crossing weights allow and forbid no plan, and are no part of J.
+        parts = tuple(map(with_guides, target.parts))
+        self._target = replace(target, rho=1.0, crossing_weights={}, parts=parts)
         self._names = [name for part in target.parts for name in part.terms]
         self._free = _without_effects(self._target)
         self._settings = settings = settings.model_copy(

@@ -237,7 +237,7 @@ def _term(term: Term) -> list[str]:
 
 def _crossings(target: Target) -> list[str]:
     weights = {column: weight for column, weight in target.crossing_weights.items() if weight < 1}
-    if not (weights and target.rho):
+    if not (weights and target.is_weighted):
         return []
     lines, rules = [], []
     for column, weight in weights.items():

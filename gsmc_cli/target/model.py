@@ -81,10 +81,15 @@ class Target:
     # By column: γ, the factor in the weight of an edge whose units have different labels there.
     crossing_weights: Mapping[str, float] = field(default_factory=dict)
 
+    @property
+    def is_weighted(self) -> bool:
+        """With ρ = 0 no plan depends on the weights, and trees are best drawn without them."""
+        return bool(self.crossing_weights) and self.rho != 0
+
     def weights(self, edges: Ints) -> Floats:
         """Of these pairs of units. A blank counts as one more label."""
         weights = np.ones(len(edges))
-        for column, weight in self.crossing_weights.items():
+        for column, weight in self.crossing_weights.items() if self.is_weighted else ():
             weights[np.not_equal(*self.map.labels(column)[0][edges.T])] *= weight
         return weights
 

@@ -150,12 +150,13 @@ def _cap_below(target: Target, statistic: str, goal: float) -> str | None:
     return next((f"{cap.source} allows at most {cap.most:g}" for cap in caps), None)
 
 
-def dials(given: Spec, checked: Spec, target: Target) -> Iterator[Dial]:
+def dials(keys: Sequence[str], given: Spec, checked: Spec, target: Target) -> Iterator[Dial]:
     """Every setting of a spec that can be tuned. `checked` is that spec with its parts listed."""
     yield Rho("rho", "cut_edges", target.rho, least=0.0)
     weights = target.crossing_weights
-    # However many of them are tuned, their product stays above the least that a spec allows.
-    room = math.log(LEAST_WEIGHT / math.prod(weights.values())) / max(len(weights), 1)
+    # The weights among `keys` share the room above the least product that a spec allows.
+    varied = sum(f"crossing_weights.{column}" in keys for column in weights)
+    room = math.log(LEAST_WEIGHT / math.prod(weights.values())) / max(varied, 1)
     for column, weight in weights.items():
         yield CrossingWeight(
             f"crossing_weights.{column}",
@@ -182,7 +183,7 @@ def dials(given: Spec, checked: Spec, target: Target) -> Iterator[Dial]:
 
 
 def chosen_dials(keys: Sequence[str], given: Spec, checked: Spec, target: Target) -> list[Dial]:
-    known = {dial.key: dial for dial in dials(given, checked, target)}
+    known = {dial.key: dial for dial in dials(keys, given, checked, target)}
     advice = (
         "To tune a term, add it under `constraints` with `strength: 0`. To tune a weight, add its "
         "column under `crossing_weights`."

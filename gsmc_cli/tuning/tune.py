@@ -126,9 +126,10 @@ def _why_not(index: int, dial: Dial, trials: Sequence[Trial], obstacle: str | No
     last = trials[-1]
     if obstacle:
         return f"No value can match, since {obstacle}. The setting is left as it was."
-    theta = last.thetas[index]
-    if not dial.least < theta < dial.most and abs(last.gaps[index]) > 2 * last.errors[index]:
-        end = "below its least" if theta <= dial.least else "above its greatest"
+    theta, rises = last.thetas[index], last.gaps[index] * last.responses[index, index] > 0
+    is_at_end = theta >= dial.most if rises else theta <= dial.least
+    if is_at_end and abs(last.gaps[index]) > 2 * last.errors[index]:
+        end = "above its greatest" if rises else "below its least"
         return f"It would have to go {end} value, so no value seems to match."
     if any(trial.is_stuck[index] for trial in trials[-2:]):
         return (

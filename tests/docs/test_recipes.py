@@ -77,7 +77,7 @@ def touches(units, assignment):
 
 
 def test_matched(units):
-    units["cd_2020"] = 1 + (ROW >= 10) * 2 + (COLUMN >= np.where(ROW < 10, 12, 8))
+    units["cd_2020"] = 1 + (ROW >= 10) * 2 + (np.where(ROW < 10, 12, 8) <= COLUMN)
     units.to_csv("units.csv", index=False)
     spec = gsmc_cli.load_spec("matched.yaml", ["population.tolerance=10%", "sampler.seed=1"])
     gsmc_cli.tune(spec, to="enacted", vary="crossing_weights.county", output="new.yaml", threads=1)

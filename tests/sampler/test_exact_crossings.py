@@ -7,11 +7,14 @@ from itertools import combinations
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 
 from gsmc_cli.analysis.audit.rules import weight_checks
 from gsmc_cli.exact.counting import count_plans
+from gsmc_cli.exact.measures import label_touches
 from gsmc_cli.exact.plans import enumerate_plans
+from gsmc_cli.maps.model import Map
 from gsmc_cli.sampler.pilot.choice import first_design
 from gsmc_cli.sampler.request import Request
 from gsmc_cli.target.model import Target
@@ -24,6 +27,8 @@ from tests.sampler.small import (
     assert_exact,
     case,
     compare,
+    draw,
+    make_target,
     settings,
 )
 from tests.sampler.test_exact_double_cuts import CASES as TIGHT
@@ -128,6 +133,29 @@ def test_beside_a_rule(name):
     term = term_in("min" if name == "core_retention" else "max", name, "single")
     target, exact = case(constraints=[term], crossing_weights=WEIGHTS)
     assert_exact(target, exact, mcmc_accepts="auto", particles=250)
+
+
+@slow
+def test_weights_are_ignored_where_rho_is_0():
+    assert_exact(case(crossing_weights={"county": 1e-4}, rho=0)[0], case(rho=0)[1])
+
+
+@slow
+def test_counties_with_thousands_of_edges_between_them():
+    """Four lie in a ring. Two opposite borders are soft, and cost a half in a district's tree."""
+    county = np.repeat(np.arange(4), 46)
+    edges = [
+        (a, b)
+        for a, b in combinations(range(len(county)), 2)
+        if (county[b] - county[a]) % 2 or b == a + 1
+    ]
+    units = {"id": np.arange(len(county)).astype(str), "pop": 1, "c": county, "half": county // 2}
+    keys = {"districts": 2, "population": {"column": "pop", "tolerance": 0}, "hierarchy": ["c"]}
+    map = Map(pd.DataFrame(units), np.array(edges))
+    plans, _ = draw(make_target(map=map, crossing_weights={"half": 0.5}, **keys), settings())
+    weight = plans.weight * (label_touches(plans.assignment, county) == 1).all(axis=1)
+    along_halves = plans.assignment[:, 0] == plans.assignment[:, 46]
+    assert np.average(along_halves, weights=weight) == pytest.approx(1 / (1 + 0.5**2), abs=0.08)
 
 
 def test_a_wrong_weight_fails_enumeration_and_the_audit(monkeypatch):

@@ -201,7 +201,7 @@ class _Trial:
         walking = chains * (warm_up + length) * self.proposal_effort
         cost = Cost(splits=particles * self.particle_effort, chains=walking)
         seconds = Cost(splits=cost.splits * self.split_pace, chains=walking * self.chain_pace)
-        weighted = self.team if self.request.target.crossing_weights else ()
+        weighted = self.team if self.request.target.is_weighted else ()
         return Design(
             pilot=Pilot(
                 brief=self.brief,
