@@ -18,12 +18,14 @@ if TYPE_CHECKING:
         export_plans,
         import_plans,
         optimize,
+        rarity,
         sample,
         tune,
     )
     from gsmc_cli.ensemble.files import DamagedFileError, StorageError
     from gsmc_cli.ensemble.folder import Ensemble, open_ensemble
     from gsmc_cli.ensemble.records import Plans, Step
+    from gsmc_cli.rareness.rounds import Rarity
     from gsmc_cli.spec.load import load_spec
     from gsmc_cli.spec.models import Spec
 
@@ -34,6 +36,7 @@ __all__ = [
     "GsmcError",
     "InputError",
     "Plans",
+    "Rarity",
     "Spec",
     "StalledError",
     "Step",
@@ -46,6 +49,7 @@ __all__ = [
     "load_spec",
     "open_ensemble",
     "optimize",
+    "rarity",
     "sample",
     "tune",
 ]
@@ -59,12 +63,14 @@ _MODULES = {
         "export_plans",
         "import_plans",
         "optimize",
+        "rarity",
         "sample",
         "tune",
     ),
     "ensemble.files": ("DamagedFileError", "StorageError"),
     "ensemble.folder": ("Ensemble", "open_ensemble"),
     "ensemble.records": ("Plans", "Step"),
+    "rareness.rounds": ("Rarity",),
     "spec.load": ("load_spec",),
     "spec.models": ("Spec",),
 }

@@ -6,7 +6,17 @@ import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any, Literal, TypeAlias, TypedDict, TypeGuard, Unpack, get_args, overload
+from typing import (
+    TYPE_CHECKING,
+    Any,
+    Literal,
+    TypeAlias,
+    TypedDict,
+    TypeGuard,
+    Unpack,
+    get_args,
+    overload,
+)
 
 import numpy as np
 import pandas as pd
@@ -31,6 +41,9 @@ from gsmc_cli.spec.base import KeyKind
 from gsmc_cli.spec.load import load_spec, parse_spec
 from gsmc_cli.spec.models import Spec
 from gsmc_cli.text import listing, suggestion
+
+if TYPE_CHECKING:
+    from gsmc_cli.rareness.rounds import Rarity
 
 SpecSource = str | Path | Mapping[str, Any] | Spec
 EnsembleSource = str | Path | Ensemble
@@ -115,6 +128,20 @@ def tune(
     keys, cpus = [vary] if isinstance(vary, str) else vary, threads or available_cpus()
     tuning.tune(loaded, to, keys, path, cpus, allow_code, told.note, told.warn)
     return path
+
+
+def rarity(spec: SpecSource, *, threads: int | None = None, allow_code: bool = False) -> "Rarity":
+    """Do what `gsmc rarity` does, and return the fields of its JSON.
+
+    An estimate that has not converged is also logged as a warning.
+    """
+    from gsmc_cli.rareness.rounds import find_rarity
+
+    told = Reporter()
+    found = find_rarity(_spec(spec), threads or available_cpus(), allow_code, told.note, told.warn)
+    if not found.converged:
+        told.warn(found.explanation)
+    return found
 
 
 def import_plans(

@@ -237,7 +237,7 @@ class Audit:
 
 @dataclass(frozen=True)
 class StepSummary:
-    """One split, or one stretch of the chains, as a mean over the runs."""
+    """One split, stage, or stretch of the chains, as a mean over the runs."""
 
     # From 1.
     step: int
@@ -260,6 +260,8 @@ class StepSummary:
     moves_accepted: float
     move_acceptance: float
     cpu_seconds: float
+    # Which stage toward the limits this is, from 1, or else 0.
+    stage: int = 0
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,7 @@ from gsmc_cli.cli.import_plans import import_plans
 from gsmc_cli.cli.init import init
 from gsmc_cli.cli.optimize import optimize
 from gsmc_cli.cli.pipes import discard_output
+from gsmc_cli.cli.rarity import rarity
 from gsmc_cli.cli.sample import chain, sample
 from gsmc_cli.cli.submit import submit
 from gsmc_cli.cli.tune import tune
@@ -107,6 +108,7 @@ app.command()(submit)
 app.command()(optimize)
 app.command("import")(import_plans)
 app.command()(diagnose)
+app.command()(rarity)
 app.command()(export)
 app.command()(bundle)
 app.command()(verify)

@@ -80,7 +80,8 @@ class _Lines(Messages):
         if not step.tries:
             return f"{counted(step.particles, 'chain')}, acceptance {moves}"
         ess = f"{step.ess:,.{int(step.ess < 10)}f}"
-        split = f"acceptance {_percent(step.particles, step.tries)}, ESS {ess}"
+        kept = f"acceptance {_percent(step.particles, step.tries)}"
+        split = f"{f'stage {step.stage}' if step.stage else kept}, ESS {ess}"
         return f"{split}, moves accepted {moves}" if step.mcmc_proposals else split
 
     def _time_left(self) -> str:

@@ -61,7 +61,7 @@ def cycle_move(work: Workspace, arc: int, given: Proposing, beta: float) -> int:
     mark_sides(work.second_spare)
 
     new_others = other_edges(tree.gluing, list_boundary(tree.gluing, piece, choice.side))
-    log_ratio = stage_redraw(work, a, b, given.strengths, beta)
+    log_ratio = stage_redraw(work, a, b, given, beta)
     if not uniform(work.stream) * new_others < others * math.exp(log_ratio):
         return REFUSED
     keep_redraw(work, a, b)

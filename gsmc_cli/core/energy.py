@@ -1,7 +1,7 @@
 """U = J − (ρ − 1) log τ, by which the target departs from the spanning-tree distribution.
 
 The target is τ · exp(−U), and a replica of a tempered chain has the target τ · exp(−βU). Hard
-limits hold at every β.
+limits hold at every β, and so do the pressures of limits that yield.
 """
 
 import math
@@ -10,9 +10,10 @@ from gsmc_cli.core.buffers import Reals
 from gsmc_cli.core.compiling import kernel
 from gsmc_cli.core.determinants import log_trees
 from gsmc_cli.core.plan import NONE
+from gsmc_cli.core.proposals import Pressing, Proposing
 from gsmc_cli.core.region import gather_side
 from gsmc_cli.core.rules import log_preference
-from gsmc_cli.core.scores import commit
+from gsmc_cli.core.scores import Scores, commit
 from gsmc_cli.core.workspace import (
     Workspace,
     apply_cut,
@@ -35,13 +36,13 @@ def energy(work: Workspace, strengths: Reals) -> float:
 
 
 @kernel
-def stage_redraw(work: Workspace, a: int, b: int, strengths: Reals, beta: float) -> float:
+def stage_redraw(work: Workspace, a: int, b: int, given: Proposing, beta: float) -> float:
     """log(exp(β(U − U*)) · g / g*) for the marked cut in place of `a` and `b`.
 
     It is −∞ where a hard term rules the new plan out.
     """
     rules, choice, cuts, scores = work.rules, work.choice, work.cuts, work.scores
-    rise = 0.0
+    strengths, rise = given.strengths, 0.0
     if len(strengths):
         if score_cut(work, a, b) != NONE:
             return -math.inf
@@ -57,7 +58,20 @@ def stage_redraw(work: Workspace, a: int, b: int, strengths: Reals, beta: float)
     preference = log_preference(
         rules, population, seats, cuts.population - population, cuts.seats - seats
     )
-    return pair_preference(work, a, b) - preference - beta * rise
+    pressed = _pressed(scores, given.pressing)
+    return pair_preference(work, a, b) - preference - beta * rise - pressed
+
+
+@kernel
+def _pressed(scores: Scores, pressing: Pressing) -> float:
+    """What the staged change adds to the cost of lying beyond the limits that yield."""
+    rise = 0.0
+    for term in range(len(pressing.pressures)):
+        least, most = pressing.least[term], pressing.most[term]
+        old, new = scores.score[term], scores.new_score[term]
+        further = max(0.0, least - new, new - most) - max(0.0, least - old, old - most)
+        rise += pressing.pressures[term] * further
+    return rise
 
 
 @kernel

@@ -5,6 +5,7 @@
     EXCESS    Σ over cells of max(0, the cell's sum over regions − its allowance)
     MOST      max over cells of the cell's sum over regions
     MATCHED   the greatest sum of cells of which no two share a region or a column
+    SLIVERS   Σ over cells of the sizes of its smallest pieces, as many as pass its allowance
 
 On a partial plan, MATCHED lets columns share a region. No split can raise that sum, and the
 finished plan's matching is no greater.
@@ -18,7 +19,9 @@ from gsmc_cli.core.matching import Matching, best_matching, new_matching
 from gsmc_cli.core.plan import NONE
 from gsmc_cli.core.structs import Struct
 
-SUM, HIGHEST, RANGE, EXCESS, MOST, MATCHED = range(6)
+SUM, HIGHEST, RANGE, EXCESS, MOST, MATCHED, SLIVERS = range(7)
+# The cell of a piece is 1, plus this times its size. So the cells' sum still counts the pieces.
+SLIVER = 2.0**-16
 
 
 class JointTerms(Struct):
@@ -140,9 +143,28 @@ def joint_score(rows: Rows, term: int, is_finished: bool) -> float:
             score += max(0.0, rows.new_sums[cell] - terms.allowance[cell])
         elif joining == MOST:
             score = max(score, rows.new_sums[cell])
+        elif joining == SLIVERS:
+            score += _smallest(rows, cell, int(rows.new_sums[cell] - terms.allowance[cell] + 0.5))
         else:
             score += extreme_cell(rows, cell, 1.0, False)
     return score
+
+
+@kernel
+def _smallest(rows: Rows, cell: int, count: int) -> float:
+    """The summed sizes of so many of the smallest pieces."""
+    total = passed = 0.0
+    while count > 0:
+        least, ties = math.inf, 0
+        for row in range(len(rows.new_districts)):
+            value = rows.cells[row * rows.terms.width + cell]
+            if passed < value <= least and rows.new_districts[row]:
+                least, ties = value, 1 + ties * (value == least)
+        if ties == 0:
+            break
+        total += min(ties, count) * (least - 1) / SLIVER
+        passed, count = least, count - ties
+    return total
 
 
 @kernel

@@ -69,7 +69,7 @@ def _redraw(work: Workspace, arc: int, given: Proposing, search: Searching, beta
         if trees == search.trees or fetch(work.counters, STOP):
             return REFUSED
     mark_sides(tree)
-    log_ratio = stage_redraw(work, a, b, given.strengths, beta)
+    log_ratio = stage_redraw(work, a, b, given, beta)
     if log_ratio == -math.inf:
         return REFUSED
 

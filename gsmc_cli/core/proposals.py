@@ -8,6 +8,15 @@ from gsmc_cli.core.structs import Struct
 PASSED, REFUSED, ACCEPTED = range(3)
 
 
+class Pressing(Struct):
+    """Limits that yield: a plan pays for each unit by which a score lies beyond one."""
+
+    # By term, or else empty.
+    pressures: Reals
+    least: Reals
+    most: Reals
+
+
 class Proposing(Struct):
     # For the moves without double cuts, and with them.
     single: Searching
@@ -16,3 +25,4 @@ class Proposing(Struct):
     city_chance: float
     # By term.
     strengths: Reals
+    pressing: Pressing

@@ -5,6 +5,7 @@ every choice rests on it. Seconds are kept only to forecast.
 """
 
 import math
+from collections.abc import Iterable
 from itertools import count
 from typing import Literal
 
@@ -63,6 +64,32 @@ class Gait(_Frozen):
     effort: float = 0.0
 
 
+class Stage(_Frozen):
+    """One step from finished plans toward limits that the splits left out."""
+
+    # From 0.
+    part: int
+    # By term: what a plan pays for each unit by which its score lies beyond the limits.
+    pressures: dict[str, float]
+    # The chains for each particle of the batch, the records of each, and the proposals between two.
+    chains: float
+    records: int
+    spacing: float
+    gait: Gait
+    # Whether a last stage goes on until some plan meets the limits. That would bias the estimate of
+    # Z, so it is done only where a batch serves for nothing but the starts of long chains.
+    persists: bool = False
+
+    @property
+    def effort(self) -> float:
+        """For each particle."""
+        return self.chains * self.records * self.spacing * self.gait.effort
+
+
+def staged_terms(stages: Iterable[Stage]) -> frozenset[str]:
+    return frozenset(name for stage in stages for name in stage.pressures)
+
+
 class Brief(_Frozen):
     """What a pilot is told. With the seed, it decides the design."""
 
@@ -110,6 +137,8 @@ class Design(_Frozen):
     # For each step, and for each part.
     splits: tuple[Split, ...]
     gaits: tuple[Gait, ...]
+    # The steps that follow the splits of a batch. Their cost is counted with that of the splits.
+    stages: tuple[Stage, ...] = ()
     effort: Cost
     cpu_seconds: Cost
     # By part, where edges have weights: log τ of the graph as the sampler had it, for the audit.

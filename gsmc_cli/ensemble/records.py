@@ -8,7 +8,7 @@ from gsmc_cli.arrays import Floats, Ints
 
 @dataclass(frozen=True)
 class Step:
-    """A row of `steps/`: one split, or one stretch of a chain. `run` is added on writing."""
+    """A row of `steps/`: a split, a stage, or a stretch of a chain. `run` is added on writing."""
 
     part: str
     regions: int
@@ -37,6 +37,8 @@ class Step:
     lost_weight: float = 0.0
     indivisible_weight: float = 0.0
     start_ess: float = math.nan
+    # Which of a batch's stages toward its limits this is, from 1. It is 0 in any other step.
+    stage: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +58,8 @@ class Plans:
     # The next two are None in an ensemble of format 1.
     # Plans with the same number are successive states of one Markov chain.
     chain: Ints | None = None
-    # Shape (plans, steps): which of each step's splits the plan descends from, counted from 1.
+    # Shape (plans, steps): which of each step's splits, or of a stage's chains, the plan descends
+    # from, counted from 1.
     ancestors: Ints | None = None
     # Where plans are nested in an ensemble: the draw, in the same run of that one, of each plan's
     # parent. `chain` and `ancestors` are then the parent's.

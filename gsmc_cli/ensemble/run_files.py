@@ -51,6 +51,7 @@ _STEP_SCHEMA = pa.schema(
         "lost_weight": pa.float64(),
         "indivisible_weight": pa.float64(),
         "start_ess": pa.float64(),
+        "stage": pa.int32(),
     }
 )
 _FORMAT_1_STEP_SCHEMA = pa.schema(list(_STEP_SCHEMA)[: _STEP_SCHEMA.names.index("particles")])

@@ -74,4 +74,6 @@ def _summary(design: Design) -> str:
     sizes = ((design.particles, "particle"), (design.chains, "chain"))
     batch = " and ".join(counted(*size) for size in sizes if size[0])
     later = {"batches": "add batches", "chains": "lengthen the chains", "afresh": "start again"}
+    if design.stages:
+        batch += f", with {counted(len(design.stages), 'stage')} toward the limits"
     return f"the design begins with {batch}, and later rounds {later[design.growth]}"

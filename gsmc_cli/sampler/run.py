@@ -1,12 +1,13 @@
 """The one loop that draws a run, by following a design. It chooses nothing.
 
-A batch of particles is split, a few are resampled by weight, and each of those starts a Markov
-chain on the target. That is the last step of waste-free SMC (Dau and Chopin, 2022).
+A batch of particles is split, and led by stages to any limits that the splits left out. A few are
+resampled by weight, and each of those starts a Markov chain on the target.
+That is the last step of waste-free SMC (Dau and Chopin, 2022).
 """
 
 import math
-from collections.abc import Iterable, Iterator
-from contextlib import closing
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, closing
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -16,7 +17,7 @@ from numpy.typing import NDArray
 
 from gsmc_cli.arrays import Floats, Ints, Snapshot
 from gsmc_cli.core.plan import Particles
-from gsmc_cli.ensemble.design import Design
+from gsmc_cli.ensemble.design import Design, staged_terms
 from gsmc_cli.ensemble.records import Plans, Step
 from gsmc_cli.sampler.chains.moves import MoveCounts
 from gsmc_cli.sampler.chains.start import given_starts
@@ -33,7 +34,8 @@ from gsmc_cli.sampler.smc.collapse import collapse_warnings
 from gsmc_cli.sampler.smc.step import follow
 from gsmc_cli.sampler.tally import Tally
 from gsmc_cli.sampler.tasks import Dividing, Splitting, Task, Walking, list_tasks
-from gsmc_cli.sampler.workers import Workers, cpu_seconds
+from gsmc_cli.sampler.terms.limits import relaxed_team
+from gsmc_cli.sampler.workers import Workers, cpu_seconds, team_for
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,10 +74,13 @@ class Run:
     ) -> None:
         """It ends with `round`. If the design builds, the snapshot may be of any round."""
         self._request, self._design, self._number, self._round = request, design, number, round
-        self._team: list[Workers] = []
+        self._open = ExitStack()
+        self._team: Sequence[Workers] = []
         self.tasks: list[Task]
         if parents is None:
-            self._team = [Workers(p, threads) for p in problems(request.target, request.settings)]
+            enter, staged = self._open.enter_context, staged_terms(design.stages)
+            self._team = enter(team_for(problems(request.target, request.settings), threads))
+            self._splitters = enter(relaxed_team(self._team, staged))
             self.tasks = list(list_tasks(request, design, round))
         else:
             rng = self._stream(Purpose.STARTS, 0)
@@ -134,15 +139,14 @@ class Run:
         return arrays | (state.batch.arrays() if state.batch else {})
 
     def close(self) -> None:
-        for workers in self._team:
-            workers.close()
+        self._open.close()
 
     def _split(self, task: Splitting, poll: Poll) -> tuple[_State, Outcome]:
         batch = (self._state.batch or self._new_batch(task.batch)).advanced(poll)
         rows = tuple(replace(row, round=task.round) for row in batch.rows)
         # A collapse is no cause for a warning where chains may make up for it.
         warnings = [] if self._design.chains else collapse_warnings(rows[-1])
-        if task.number + 1 < len(self._design.splits):
+        if task.number + 1 < len(batch.parts):
             outcome = Outcome(rows=rows, warnings=warnings)
             return replace(self._state, batch=batch, chains=()), outcome
         if self._design.chains:
@@ -153,7 +157,8 @@ class Run:
         return _State(), replace(outcome, rows=rows, warnings=warnings)
 
     def _walk(self, task: Walking, poll: Poll) -> tuple[_State, Outcome]:
-        started, design = cpu_seconds(self._team), self._design
+        everyone, design = list({*self._team, *self._splitters}), self._design
+        started = cpu_seconds(everyone)
         state = self._state if self._state.chains else self._lone_start(portion(poll, 0, 0))
         rng, stretches = self._stream(Purpose.CHAIN, self.taken), []
         for index, (workers, chains) in enumerate(zip(self._team, state.chains, strict=True)):
@@ -161,7 +166,7 @@ class Run:
             share = portion(poll, index / len(self._team), (index + 1) / len(self._team))
             stretches.append(run_chains(workers, chains, task.records, spacing, rng, share))
         moves = sum((each.moves for each in stretches), MoveCounts())
-        tally = state.tally.after(moves, cpu_seconds(self._team) - started)
+        tally = state.tally.after(moves, cpu_seconds(everyone) - started)
 
         outcome = Outcome()
         if not task.is_warm_up:
@@ -189,7 +194,8 @@ class Run:
     def _new_batch(self, number: int) -> Batch:
         design, key = self._design, random_key(self._stream(Purpose.BATCH, number))
         count, most = design.batch_size(self._round), self._request.settings.particles
-        return Batch(self._team, partial(follow, design.splits), key, count, most)
+        stepper = partial(follow, design.splits)
+        return Batch(self._splitters, stepper, key, count, most, design.stages)
 
     def _with_chains(self, batch: Batch) -> _State:
         """Resample the starts of a finished batch's chains."""

@@ -17,7 +17,7 @@ _MOST_LABELS = 2**25
 
 
 class Splitting(NamedTuple):
-    """One step of a batch's splits."""
+    """One of a batch's splits, or one of the stages after them."""
 
     round: int
     # The CPU seconds that it is expected to take.
@@ -73,9 +73,10 @@ def list_tasks(request: Request, design: Design, last_round: int) -> Iterator[Ta
 
 
 def _splits(design: Design, round: int, batch: int, size: float) -> Iterator[Splitting]:
-    pace = size * design.cpu_seconds.splits / sum(split.effort for split in design.splits)
-    for number, split in enumerate(design.splits):
-        yield Splitting(round, pace * split.effort, batch, number)
+    efforts = [split.effort for split in design.splits] + [stage.effort for stage in design.stages]
+    pace = size * design.cpu_seconds.splits / sum(efforts)
+    for number, effort in enumerate(efforts):
+        yield Splitting(round, pace * effort, batch, number)
 
 
 def _stretches(

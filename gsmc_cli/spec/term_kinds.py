@@ -33,6 +33,7 @@ class Joining(Enum):
     EXCESS = auto()  # Σ over labels of max(0, the regions' sum − the label's allowance)
     MOST = auto()  # the greatest of the labels' sums
     MATCHED = auto()  # the greatest sum with at most one cell from each region and each label
+    SLIVERS = auto()  # Σ over labels of the sizes of the smallest cells, beyond the allowance
 
 
 class Measure(Enum):

@@ -16,6 +16,7 @@ from gsmc_cli.sampler.chains.walk import Chains, run_chains
 from gsmc_cli.sampler.output import whole_plans
 from gsmc_cli.sampler.pilot.choice import first_design
 from gsmc_cli.sampler.pilot.gait import tuned_gait
+from gsmc_cli.sampler.pilot.limits import find_route
 from gsmc_cli.sampler.pilot.splits import pilot_batch
 from gsmc_cli.sampler.polling import no_poll
 from gsmc_cli.sampler.problem import problems
@@ -41,8 +42,16 @@ class TuningChains:
         self.budget = max(settings.runs * run, 1)
         with team_for(problems(target, settings), threads) as team:
             count = design.pilot.particles
-            batch, _ = pilot_batch(team, settings, count, settings.particles, self._rng, no_poll)
-            starts = batch.resampled(CHAINS, self._rng)[0]
+            most, rng = settings.particles, self._rng
+            route = find_route(
+                team,
+                lambda own, refusals: pilot_batch(
+                    own, settings, count, most, rng, no_poll, refusals
+                ),
+                rng,
+                no_poll,
+            )
+            starts = route.batch.resampled(CHAINS, rng)[0]
             self._plans = list(map(_by_unit, team, starts))
             self.spent = effort(team)
 

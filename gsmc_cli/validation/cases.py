@@ -30,6 +30,8 @@ _GRIDS: dict[str, tuple[tuple[int, int], dict[str, Any]]] = {
 }
 # Only a target that departs from the spanning-tree distribution can be tempered.
 _TEMPERED_GRID = ((4, 5), {"districts": 4, "rho": 0.5})
+# About one plan in a hundred meets this limit, so it is reached by stages.
+_STAGED_GRID = ((5, 5), {"districts": 5, "constraints": [{"type": "cut_edges", "min": 20}]})
 _FINISHING = {"until": "converged", "cycle_moves": True}
 
 
@@ -53,7 +55,7 @@ def spec_case(source: str, overrides: Sequence[str], *, allow_code: bool) -> tup
 
 
 def grid_cases(overrides: Sequence[str] = ()) -> list[Case]:
-    """Every space and schedule, with and without moves, and then the finishing stage.
+    """Every space and schedule, with and without moves, and then chains and stages.
 
     `overrides` may narrow them.
     """
@@ -75,8 +77,12 @@ def grid_cases(overrides: Sequence[str] = ()) -> list[Case]:
         _grid_case(name, *grid, [*splitting, _FINISHING], overrides, seed)
         for name, grid in _GRIDS.items()
     ]
-    last = _grid_case("grid-4x5", *_TEMPERED_GRID, tempered, overrides, seed)
-    return [*cases, last] if last.samplers[0].can_finish and last.target.rho != 1 else cases
+    tilted = _grid_case("grid-4x5", *_TEMPERED_GRID, tempered, overrides, seed)
+    if not tilted.samplers[0].can_finish:
+        return cases
+    spaces = [{"space": space} for space in get_args(Space)]
+    staged = _grid_case("grid-5x5", *_STAGED_GRID, spaces, overrides, seed)
+    return [*cases, tilted, staged] if tilted.target.rho != 1 else [*cases, staged]
 
 
 def _grid_case(

@@ -44,6 +44,8 @@ class Runs:
     log_zs: list[float] | None
     # Of each run, the plans that its own are nested in.
     parents: list[Ints] | None = None
+    # By which their design reached its limits.
+    stages: int = 0
 
     def histograms(self, size: int) -> Floats:
         """Shape (runs, size): each run's distribution of cut edges."""
@@ -61,6 +63,7 @@ class Trial:
     # Each is an estimate and its standard error over runs.
     log_z: tuple[float, float]
     mean_cut_edges: tuple[float, float]
+    stages: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +96,8 @@ def validate(
             trial = judge(target, result.exact, settings, runs, share)
             result.trials.append(trial)
             verdict = "passed" if trial.comparison.passed else "FAILED"
-            note(f"{result.case.name}, {describe_sampler(settings)}: {verdict}")
+            staged = f", in {counted(trial.stages, 'stage')}" if trial.stages else ""
+            note(f"{result.case.name}, {describe_sampler(settings)}{staged}: {verdict}")
     return results
 
 
@@ -124,7 +128,7 @@ def draw_runs(
     cuts = [cut_edges(plans.assignment, target.map.edges) for plans in runs]
     if parents:
         return Runs(list(runs), cuts, None, [plans.assignment for plans in given])
-    return Runs(list(runs), cuts, list(log_zs))
+    return Runs(list(runs), cuts, list(log_zs), stages=len(design.stages))
 
 
 def judge(
@@ -138,7 +142,7 @@ def judge(
         comparison = compare_counts(exact, runs.plans, runs.cuts, runs.log_zs, alpha)
     heaviest = heaviest_weight(runs.plans)
     log_z = pooled_log_z(runs.log_zs or [math.nan])
-    return Trial(settings, comparison, heaviest, log_z, _mean_cut_edges(runs))
+    return Trial(settings, comparison, heaviest, log_z, _mean_cut_edges(runs), runs.stages)
 
 
 def _mean_cut_edges(runs: Runs) -> tuple[float, float]:

@@ -87,7 +87,7 @@ def test_only_the_right_pooling_of_batches_passes(target, rule, monkeypatch):
 
 def test_starts_that_ignore_their_weights_fail(monkeypatch):
     monkeypatch.setattr(
-        "gsmc_cli.sampler.smc.batch.normalised", lambda logs: np.exp(0 * logs) / len(logs)
+        "gsmc_cli.sampler.smc.generation.normalised", lambda logs: np.exp(0 * logs) / len(logs)
     )
     brief = GROWTHS["batches"] | {"chains": 200, "warm_up": 0, "length": 1}
     assert not followed(*CASES["county"](), 1, brief).passed

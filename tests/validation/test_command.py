@@ -131,7 +131,7 @@ def test_custom_code_runs_only_when_allowed(spec):
 
 
 def test_the_grids_meet_every_sampler_unless_narrowed():
-    assert [len(case.samplers) for case in grid_cases()] == [13, 13, 3]
+    assert [len(case.samplers) for case in grid_cases()] == [13, 13, 3, 3]
     narrowed = grid_cases(["sampler.space=forest", "sampler.mcmc_accepts=0", "rho=0.5"])[0]
     assert [(s.space, s.schedule) for s in narrowed.samplers] == [
         ("forest", "any_valid"),
@@ -150,9 +150,18 @@ def test_the_sampler_passes_on_the_papers_grids():
 
 @pytest.mark.exhaustive
 def test_tempered_chains_pass_on_their_grid():
-    (result,) = validate(grid_cases(["sampler.seed=1"])[2:], 0.001, 1, lambda note: None)
+    (result,) = validate(grid_cases(["sampler.seed=1"])[2:3], 0.001, 1, lambda note: None)
     assert result.exact.plans == 501
     assert all("tempered chains" in describe_sampler(trial.settings) for trial in result.trials)
+    assert result.passed
+
+
+@pytest.mark.exhaustive
+def test_stages_pass_on_their_grid():
+    cases = grid_cases(["sampler.seed=1", "sampler.space=graph", "sampler.particles=300"])
+    (result,) = validate(cases[3:], 0.001, 1, lambda note: None)
+    assert result.exact.plans == 944
+    assert all(trial.stages > 1 for trial in result.trials)
     assert result.passed
 
 

@@ -154,8 +154,11 @@ def _tail_faults(heavy: Sequence[StepSummary], stay: float | None) -> Iterator[s
 
 def _cause(step: StepSummary, steps: Sequence[StepSummary]) -> str:
     part = f" in {step.part}" if len({each.part for each in steps}) > 1 else ""
+    work = (
+        "is a stage toward the limits" if step.stage else f"makes {counted(step.regions, 'region')}"
+    )
     text = (
-        f"At step {step.step}, which makes {counted(step.regions, 'region')}{part}, the effective "
+        f"At step {step.step}, which {work}{part}, the effective "
         f"size of the weights fell to {100 * step.ess_share:.2g}% of the particles"
     )
     if not step.cause:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
-from gsmc_cli.ensemble.design import Design, Gait
+from gsmc_cli.ensemble.design import Design, Gait, staged_terms
 from gsmc_cli.ensemble.folder import Ensemble
 from gsmc_cli.target.nesting import picks_in
 from gsmc_cli.text import counted, listing
@@ -67,6 +67,7 @@ def _sentences(ensemble: Ensemble, runs: int, design: Design, round: int) -> Ite
         if design.particles:
             start = f"one plan of a batch of {counted(design.particles, 'particle')} of {_SMC}"
         yield f"Each run began {space} from {start}."
+        yield from _stages(design)
     else:
         particles = counted(design.batch_size(round), "particle")
         batches = "one batch"
@@ -81,6 +82,7 @@ def _sentences(ensemble: Ensemble, runs: int, design: Design, round: int) -> Ite
         )
         if doubles := sum(split.doubles for split in design.splits):
             yield f"Double cuts were sought in {doubles} of {counted(len(design.splits), 'split')}."
+        yield from _stages(design)
         if design.chains:
             yield f"From each batch, {design.chains:,} of the plans were resampled by weight."
     if design.chains:
@@ -104,6 +106,21 @@ def _sentences(ensemble: Ensemble, runs: int, design: Design, round: int) -> Ite
             yield "The estimate of Z rests on the small batches alone, and should not be relied on."
     if sampler.until:
         yield "The number of rounds was chosen by testing these same plans for convergence."
+
+
+def _stages(design: Design) -> Iterator[str]:
+    if not (stages := design.stages):
+        return
+    # A part's first stage has no pressure, and names the limits alone.
+    firsts = {stage.part: stage for stage in reversed(stages)}.values()
+    names = sorted(f"`{name}`" for name in staged_terms(firsts))
+    proposals = design.particles * sum(s.chains * s.records * s.spacing for s in stages)
+    yield (
+        f"The splits left out the limits of {listing(names, len(names))}, which were then reached "
+        f"in {counted(len(stages), 'stage')}, with about {proposals:,.0f} proposals for a batch. "
+        "Each stage resampled the plans, moved them, and weighed them by a rising penalty on their "
+        "distance beyond those limits. The last kept only the plans that met them."
+    )
 
 
 def _moves(gaits: Sequence[Gait]) -> str:

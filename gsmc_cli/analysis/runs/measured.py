@@ -1,6 +1,7 @@
 """Reading the runs of an ensemble, and keeping of each only its statistics and its lineage."""
 
 import threading
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from dataclasses import dataclass
@@ -139,8 +140,9 @@ def _whole(batches: Sequence[Ints | None]) -> Ints | None:
 
 def _lineage(chain: Ints, ancestors: Ints | None, steps: Sequence[Step]) -> Lineage:
     chain = np.cumsum(np.diff(chain, prepend=chain[0]) != 0)
-    splits = dict.fromkeys((step.part, step.regions) for step in steps if step.tries)
-    parts = np.array([part for part, _ in splits])
+    splits = dict.fromkeys((step.part, step.regions, step.stage) for step in steps if step.tries)
+    # Each part's columns lie together, although its stages come after the splits of all parts.
+    parts = np.array(list(Counter(part for part, *_ in splits).elements()))
     if ancestors is None or ancestors.shape[1] != len(parts):
         # The order of a single chain says all there is to say of how its plans are related.
         return Lineage(chain, [] if chain[-1] == 0 else None)

@@ -18,11 +18,11 @@ _ByRun = dict[int, list[Step]]
 
 
 def summarise_steps(measured: Sequence[MeasuredRun]) -> list[StepSummary]:
-    """The splits in order, and then the stretches of the chains, each over the runs that took it.
+    """The splits and stages in order, and then the chains' stretches, over the runs that took each.
 
     A run that split several batches of particles counts them as one.
     """
-    splits: dict[tuple[str, int], _ByRun] = {}
+    splits: dict[tuple[str, int, int], _ByRun] = {}
     stretches: dict[tuple[int, int], _ByRun] = {}
     for run in measured:
         in_round: Counter[int] = Counter()
@@ -31,7 +31,7 @@ def summarise_steps(measured: Sequence[MeasuredRun]) -> list[StepSummary]:
                 in_round[step.round] += 1
                 rows = stretches.setdefault((step.round, in_round[step.round]), {})
             else:
-                rows = splits.setdefault((step.part, step.regions), {})
+                rows = splits.setdefault((step.part, step.regions, step.stage), {})
             rows.setdefault(run.run, []).append(step)
     ordered = [*splits.values(), *(stretches[key] for key in sorted(stretches))]
     return [_summary(number, by_run) for number, by_run in enumerate(ordered, 1)]
@@ -63,13 +63,14 @@ def _summary(number: int, by_run: _ByRun) -> StepSummary:
         step=number,
         part=steps[0].part,
         regions=steps[0].regions,
+        stage=steps[0].stage,
         particles=particles / len(by_run),
         ess_share=_ess_share(steps),
         least_ess_share=min(map(_ess_share, by_run.values())),
         unique_parents_share=sum(step.unique_parents for step in steps) / split,
         pareto_k=_median_shape(steps),
         cause=tuple(worst.cause.split(",")) if worst.cause else (),
-        acceptance=split / tries if tries else math.nan,
+        acceptance=split / tries if tries and not steps[0].stage else math.nan,
         moves_proposed=proposed / particles,
         moves_accepted=accepted / particles,
         move_acceptance=accepted / proposed if proposed else math.nan,

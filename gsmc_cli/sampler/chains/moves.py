@@ -9,7 +9,7 @@ from gsmc_cli.arrays import Floats
 from gsmc_cli.core.move_table import MOVES
 from gsmc_cli.core.moves import Moves, move_particles
 from gsmc_cli.core.plan import Particles
-from gsmc_cli.core.proposals import Proposing
+from gsmc_cli.core.proposals import Pressing, Proposing
 from gsmc_cli.core.workspace import DONE
 from gsmc_cli.ensemble.design import Gait
 from gsmc_cli.sampler.polling import Poll
@@ -27,6 +27,7 @@ def plain(doubles: bool) -> Gait:
 
 
 PLAIN = plain(doubles=False)
+UNPRESSED = Pressing(pressures=0, least=0, most=0)
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,7 @@ def new_moves(
     rng: np.random.Generator,
     gait: Gait = PLAIN,
     strengths: Floats | None = None,
+    pressing: Pressing = UNPRESSED,
     **others: Any,
 ) -> Moves:
     """One sweep of moves that keeps no trail, but for the `others` of its fields."""
@@ -61,6 +63,7 @@ def new_moves(
             double=problem.searching(0.0, doubles=True),
             city_chance=_CITY_CHANCE,
             strengths=problem.strengths(particles.regions) if strengths is None else strengths,
+            pressing=pressing,
         ),
         "chances": chances / chances[-1],
         "draws": draws if problem.splits else 0,

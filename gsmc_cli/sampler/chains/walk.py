@@ -7,8 +7,9 @@ import numpy as np
 
 from gsmc_cli.arrays import Floats, Snapshot
 from gsmc_cli.core.plan import Particles
+from gsmc_cli.core.proposals import Pressing
 from gsmc_cli.ensemble.design import Gait
-from gsmc_cli.sampler.chains.moves import MoveCounts, new_moves, run_moves
+from gsmc_cli.sampler.chains.moves import UNPRESSED, MoveCounts, new_moves, run_moves
 from gsmc_cli.sampler.output import pack, unpack
 from gsmc_cli.sampler.polling import Poll
 from gsmc_cli.sampler.problem import Problem
@@ -68,6 +69,7 @@ def run_chains(
     rng: np.random.Generator,
     poll: Poll,
     strengths: Floats | None = None,
+    pressing: Pressing = UNPRESSED,
 ) -> Stretch:
     """Go on for so many records, `spacing` proposals apart, leaving `chains` as they were."""
     problem, gait = workers.problem, chains.gait
@@ -79,7 +81,7 @@ def run_chains(
     trail.regions, trail.link_count = replicas.regions, replicas.link_count
     draws = math.ceil(spacing * gait.draws / sweeps)
     course = {"records": records, "sweeps": sweeps, "first_sweep": chains.sweeps, "trail": trail}
-    moves = new_moves(problem, replicas, draws, rng, gait, strengths, **course)
+    moves = new_moves(problem, replicas, draws, rng, gait, strengths, pressing, **course)
     counts = run_moves(workers, moves, poll)
     refusals = moves.refusals.reshape(-1, rungs)[:, :-1].mean(axis=0) / (records * sweeps)
     moved = Chains(gait, problem.take(replicas, moves.row), chains.sweeps + records * sweeps)

@@ -18,12 +18,14 @@ from gsmc_cli.ensemble.design import (
     Growth,
     Pilot,
     Split,
+    Stage,
 )
 from gsmc_cli.ensemble.records import Plans
 from gsmc_cli.sampler.chains.start import check_connected, given_starts
 from gsmc_cli.sampler.chains.walk import Chains, run_chains
 from gsmc_cli.sampler.pilot.budget import single_pass_times
 from gsmc_cli.sampler.pilot.gait import tuned_gait
+from gsmc_cli.sampler.pilot.limits import Route, find_route
 from gsmc_cli.sampler.pilot.nested import nested_design
 from gsmc_cli.sampler.pilot.probes import chain_worth
 from gsmc_cli.sampler.pilot.splits import pilot_batch, rough_effort
@@ -32,6 +34,7 @@ from gsmc_cli.sampler.problem import problems
 from gsmc_cli.sampler.request import Request
 from gsmc_cli.sampler.seeds import PILOT_RUN, Purpose, random_stream
 from gsmc_cli.sampler.smc.batch import Batch
+from gsmc_cli.sampler.smc.collapse import FEWEST_FAMILIES
 from gsmc_cli.sampler.workers import Workers, cpu_seconds, effort, team_for
 from gsmc_cli.target.allotments import shares_seats_in_several_ways
 
@@ -42,10 +45,9 @@ _FEWEST_PARTICLES = 32
 # That is not done under a hierarchy, where chains can stick and only the splits make up for it.
 _MOST_PILOT_EFFORT = 4e9
 _STARTS = 16
-# Splits that leave fewer families than the first figure are worth nothing but as starts for chains.
-# Up to the second, they give way to chains that add this many times as many plans for the effort.
-_FEWEST_FAMILIES = 0.4
-_AMPLE_FAMILIES = 3
+# Splits that leave fewer families than this give way to chains that add this many times as many
+# plans for the effort.
+AMPLE_FAMILIES = 3
 _CHAINS_LEAD = 5
 # So many chains are tried, each for so many records.
 _PROBE_CHAINS = 8
@@ -96,6 +98,17 @@ def pilot(
         return trial.finishing(batch, earlier)
 
 
+def pilot_size(
+    team: Sequence[Workers], limit: int, rng: np.random.Generator, poll: Poll, refusals: float
+) -> int:
+    """The particles of a first pilot's batch."""
+    districts = max(workers.problem.part.districts for workers in team)
+    size = max(min(_PILOT_SPLITS // districts, limit), _FEWEST_PARTICLES)
+    is_flat = not any(workers.problem.graph.levels for workers in team)
+    each = rough_effort(team, rng, poll, refusals) if is_flat else 0
+    return _STARTS if size * each > _MOST_PILOT_EFFORT else size
+
+
 @dataclass
 class _Trial:
     request: Request
@@ -110,13 +123,18 @@ class _Trial:
     particles: int = 0
     families: float | None = None
     splits: tuple[Split, ...] = ()
+    stages: tuple[Stage, ...] = ()
     gaits: tuple[Gait, ...] = ()
     split_pace: float = 0.0
     chain_pace: float = 0.0
 
     @property
-    def particle_effort(self) -> float:
+    def split_effort(self) -> float:
         return sum(split.effort for split in self.splits)
+
+    @property
+    def particle_effort(self) -> float:
+        return self.split_effort + sum(stage.effort for stage in self.stages)
 
     @property
     def proposal_effort(self) -> float:
@@ -126,16 +144,20 @@ class _Trial:
 
     def split(self, limit: int, **changes: Any) -> Batch:
         settings = self.request.settings.model_copy(update=changes)
-        first = max(min(_PILOT_SPLITS // self.request.districts, limit), _FEWEST_PARTICLES)
-        is_flat = not any(workers.problem.graph.levels for workers in self.team)
-        each = rough_effort(self.team, self.rng, portion(self.poll, 0, 0)) if is_flat else 0
-        if first * each > _MOST_PILOT_EFFORT:
-            first = _STARTS
-        size, poll = min(self.brief.scale * first, settings.particles), portion(self.poll, 0, 0.6)
-        batch, self.splits = pilot_batch(
-            self.team, settings, size, settings.particles, self.rng, poll
-        )
-        self.starting, self.particles = size, batch.count
+
+        def split(team: Sequence[Workers], refusals: float) -> tuple[Batch, tuple[Split, ...]]:
+            poll = portion(self.poll, 0, 0.6)
+            size = pilot_size(team, limit, self.rng, portion(poll, 0, 0), refusals)
+            self.starting = size = min(self.brief.scale * size, settings.particles)
+            return pilot_batch(team, settings, size, settings.particles, self.rng, poll, refusals)
+
+        # Without chains, a run keeps to the paper's algorithm, which has no stages.
+        if self.brief.first_round or self.request.kind == "chain":
+            route = find_route(self.team, split, self.rng, portion(self.poll, 0.6, 0.9))
+        else:
+            route = Route(*split(self.team, math.inf), ())
+        batch, self.splits, self.stages = route.batch, route.splits, route.stages
+        self.particles = batch.count
         self.split_pace = (cpu_seconds(self.team) - self.began) / max(effort(self.team), 1)
         return batch
 
@@ -161,7 +183,7 @@ class _Trial:
         request, settings, rival = self.request, self.request.settings, self.brief.rival
         families = self.families = batch.families()
         size = min(max(_BATCH_PARTICLES, batch.count), settings.particles)
-        is_sound = families >= _FEWEST_FAMILIES and size <= _MOST_TIMES_THE_PILOT * batch.count
+        is_sound = families >= FEWEST_FAMILIES and size <= _MOST_TIMES_THE_PILOT * batch.count
         is_sound &= self.brief.reason != "heavy_tails"
         is_sound |= (is_divided := shares_seats_in_several_ways(request.target))
         is_sound &= not (settings.tempering is True and any(w.problem.is_tilted for w in self.team))
@@ -170,7 +192,7 @@ class _Trial:
         spent = batch.count * self.particle_effort
         # A run enlarges its own batch if that stalls, as the pilot's may have.
         small = self.starting
-        design = self._finished("chains", small, _LONG_CHAINS, small * self.particle_effort)
+        design = self._finished("chains", small, _LONG_CHAINS, small * self.split_effort)
         cost = 0.0
         if is_sound:
             each = spent / max(families, _PROBE_CHAINS)
@@ -180,12 +202,12 @@ class _Trial:
             # Where only double cuts serve, rare plans have most of the weight. A pilot seldom meets
             # them, so its families flatter the splits, and they get no benefit of the doubt.
             if not all(split.doubles for split in self.splits):
-                needed = min(needed / _CHAINS_LEAD, _AMPLE_FAMILIES)
+                needed = min(needed / _CHAINS_LEAD, AMPLE_FAMILIES)
             if is_divided or families >= needed:
                 walking = float(np.clip(added, *_CHAIN_SHARES)) * size * self.particle_effort
                 chains = math.ceil(size / _PARTICLES_A_CHAIN)
                 design = self._finished("batches", size, chains, walking)
-                cost = spent / max(families, _FEWEST_FAMILIES)
+                cost = spent / max(families, FEWEST_FAMILIES)
         if earlier and rival is not None and (cost >= rival or _are_alike(design, earlier)):
             return earlier.model_copy(update={"pilot": design.pilot})
         return design
@@ -220,6 +242,9 @@ class _Trial:
             length=length,
             splits=self.splits,
             gaits=self.gaits,
+            stages=tuple(
+                stage.model_copy(update={"persists": growth == "chains"}) for stage in self.stages
+            ),
             effort=cost,
             cpu_seconds=seconds,
             log_trees=tuple(workers.problem.log_spanning_trees for workers in weighted),
@@ -232,15 +257,21 @@ class _Trial:
         warm_up = length * WARM_UP_SHARE / (1 - WARM_UP_SHARE)
         design = self.design(growth, particles, chains, warm_up, length)
 
+        # The effort of the stages comes on top of what a run would have without them.
+        staged = request.plans if growth == "batches" else particles
+        staged_effort = staged * (self.particle_effort - self.split_effort)
+
         def first_with(least: float) -> int:
             least = max(least, self.brief.stored_effort)
             rounds = count(design.first_round)
             return next(round for round in rounds if design.total(design.effort, round) >= least)
 
-        single = request.plans * self.particle_effort
+        single = request.plans * self.split_effort
         single *= single_pass_times(request.target, request.settings) / math.sqrt(2)
         judged = _JUDGED_UNIT * len(request.target.map) + _JUDGED_DISTRICT * request.districts
         judged *= request.plans
+        single += staged_effort
+        judged += staged_effort * (growth == "chains")
         rounds = {"single_round": first_with(single), "judged_round": first_with(judged)}
         return design.model_copy(update=rounds)
 

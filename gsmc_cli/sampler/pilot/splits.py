@@ -46,19 +46,25 @@ def pilot_batch(
     most: int,
     rng: np.random.Generator,
     poll: Poll,
+    refusals: float = math.inf,
 ) -> tuple[Batch, tuple[Split, ...]]:
-    """The finished batch, whose own plans its tuning has biased, and the numbers of its steps."""
-    tuner = _Tuner(settings)
+    """The finished batch, whose own plans its tuning has biased, and the numbers of its steps.
+
+    A RefusedError names a limit that refuses more than so many cuts for each that it allows.
+    """
+    tuner = _Tuner(settings, refusals)
     batch = Batch(team, tuner.step, random_key(rng), count, most).finished(poll)
     return batch, tuple(tuner.splits.get(number, _IDLE) for number in range(len(batch.rows)))
 
 
-def rough_effort(team: Sequence[Workers], rng: np.random.Generator, poll: Poll) -> float:
+def rough_effort(
+    team: Sequence[Workers], rng: np.random.Generator, poll: Poll, refusals: float
+) -> float:
     """Of one particle, if every split took as much as the first."""
     total = 0.0
     for workers in (each for each in team if each.problem.splits):
         blank = first_generation(workers, _ENOUGH, rng, poll)
-        _, effort = _probed(workers, blank, StepBudget(1.0, 0.0, False), rng, poll)
+        _, effort = _probed(workers, blank, StepBudget(1.0, 0.0, False), refusals, rng, poll)
         total += effort * workers.problem.splits
     return total
 
@@ -66,6 +72,7 @@ def rough_effort(team: Sequence[Workers], rng: np.random.Generator, poll: Poll) 
 @dataclass
 class _Tuner:
     settings: SamplerSettings
+    refusals: float
     splits: dict[int, Split] = field(default_factory=dict)
 
     def step(
@@ -79,7 +86,7 @@ class _Tuner:
         problem, count = workers.problem, parents.particles.count
         regions = parents.particles.regions + 1
         budget = step_budget(problem.target, problem.part, self.settings, regions)
-        split, _ = _probed(workers, parents, budget, rng, portion(poll, 0, 0))
+        split, _ = _probed(workers, parents, budget, self.refusals, rng, portion(poll, 0, 0))
         before = workers.effort
         generation, record = take_step(workers, parents, split, rng, portion(poll, 0, 0.5))
         found = {"split_effort": (workers.effort - before) / count}
@@ -120,7 +127,12 @@ class _Tuner:
 
 
 def _probed(
-    workers: Workers, parents: Generation, budget: StepBudget, rng: np.random.Generator, poll: Poll
+    workers: Workers,
+    parents: Generation,
+    budget: StepBudget,
+    refusals: float,
+    rng: np.random.Generator,
+    poll: Poll,
 ) -> tuple[Split, float]:
     """The step's numbers and the effort of an effective particle, from a few tries thrown away."""
     problem, weights = workers.problem, normalised(parents.log_weights)
@@ -143,7 +155,7 @@ def _probed(
         )
         return split, cost * (workers.effort - before) / tries
 
-    first, found = Allotment(0.0, 0.25, lots=2 * _ENOUGH), []
+    first, found = Allotment(0.0, 0.25, lots=2 * _ENOUGH, refusals=refusals), []
     if problem.doubles is not None:
         return tried(replace(first, doubles=problem.doubles))
     with suppress(DeadEndError):

@@ -15,6 +15,8 @@ from gsmc_cli.tails import HEAVY_TAIL, pareto_k
 _COLLAPSED = 0.1
 # A cause is named if the effective sample size would be this many times larger without it.
 _TELLING = 1.5
+# Splits that leave fewer families than this are worth nothing but as starts for chains.
+FEWEST_FAMILIES = 0.4
 
 
 def families(ancestors: Ints, log_weights: Floats) -> float:

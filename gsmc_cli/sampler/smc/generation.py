@@ -10,7 +10,7 @@ from gsmc_cli.core.plan import PARTICLE_ARRAYS, Particles, set_labels
 from gsmc_cli.sampler.polling import Poll
 from gsmc_cli.sampler.problem import Problem
 from gsmc_cli.sampler.smc.tries import DeadEndError
-from gsmc_cli.sampler.weights import log_sum, systematic_counts
+from gsmc_cli.sampler.weights import log_sum, normalised, systematic_counts
 from gsmc_cli.sampler.workers import Workers
 from gsmc_cli.target.allotments import allotments
 
@@ -23,6 +23,16 @@ class Generation:
     log_z: float
     # Shape (particles, steps): the split of each step so far that the particle descends from.
     ancestors: Ints
+
+    def resampled(self, count: int, rng: np.random.Generator) -> Ints:
+        """So many rows, drawn by weight. In family order, each family gets nearly its share."""
+        order = np.lexsort([self.log_weights, *self.ancestors.T[::-1]])
+        counts = systematic_counts(normalised(self.log_weights[order]), count, rng)
+        return rng.permutation(np.repeat(order, counts))
+
+    def take(self, problem: Problem, rows: Ints) -> "Generation":
+        particles = problem.take(self.particles, rows)
+        return Generation(particles, self.log_weights[rows], self.log_z, self.ancestors[rows])
 
     def arrays(self, prefix: str) -> Snapshot:
         return {

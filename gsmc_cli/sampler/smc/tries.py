@@ -28,6 +28,14 @@ class DeadEndError(StalledError):
     """No split was found, although nothing was wrong with the weights or the terms."""
 
 
+class RefusedError(Exception):
+    """A limit refuses more of the balanced cuts than the search was to put up with."""
+
+    def __init__(self, term: str) -> None:
+        super().__init__(term)
+        self.term = term
+
+
 @dataclass(frozen=True)
 class Allotment:
     """How tries are shared among parents."""
@@ -44,6 +52,8 @@ class Allotment:
     lots: int = 2**62
     # The search gives up once it plainly takes more tries than this for each balanced cut.
     patience: int = 2**62
+    # It also does so once the limits plainly refuse more cuts than this for each that they allow.
+    refusals: float = math.inf
 
 
 def find_splits(
@@ -63,6 +73,8 @@ def find_splits(
     while found < needed:
         balanced = found + int(ruled_out.sum())
         allowed = min(limit * (found + 1), allotment.patience * (balanced + _GRACE))
+        if balanced - found > allotment.refusals * (found + _GRACE):
+            raise RefusedError(list(workers.problem.part.terms)[ruled_out.argmax()])
         if tries >= allowed:
             raise DeadEndError(_stall_message(workers, parents.regions, tries, found, ruled_out))
         # Estimate the success rate, treating the pilot's rate as a prior worth one success.

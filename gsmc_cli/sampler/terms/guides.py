@@ -8,8 +8,9 @@ import math
 from dataclasses import replace
 from typing import ClassVar
 
+from gsmc_cli.core.joint_scores import SLIVER
 from gsmc_cli.spec.term_kinds import ENDS, Joining, Term
-from gsmc_cli.spec.terms import SHARE_SLACK, GroupDistricts, SeatsWon
+from gsmc_cli.spec.terms import SHARE_SLACK, ExcessSplits, GroupDistricts, SeatsWon
 from gsmc_cli.target.model import Part
 
 # A district that only just falls short earns this share of one that counts.
@@ -18,6 +19,8 @@ _CREDIT = 0.9
 _STEEPNESS = 6.0
 # The standard deviation of the vote share along which a seat's chance rises.
 _SPREAD = 0.04
+# A piece of a county with this share of a district's people counts as much as one more split.
+_SLIVER_SHARE = 0.05
 
 
 class Guide:
@@ -51,21 +54,44 @@ class NearWins(Guide, SeatsWon):
         return gap
 
 
-_GUIDES: dict[type[Term], type[Term]] = {GroupDistricts: NearMisses, SeatsWon: NearWins}
+class ExcessPeople(Guide, ExcessSplits):
+    """The people in the smallest pieces of each county that has too many pieces."""
+
+    @property
+    def joining(self) -> Joining:
+        return Joining.SLIVERS
+
+    @staticmethod
+    def score(totals: list[float], parameters: list[float], seats: int, districts: int) -> float:
+        for label in range(len(totals) // 2):
+            size = max(0.0, totals[2 * label]) / (_SLIVER_SHARE * parameters[1])
+            totals[label] = (totals[2 * label + 1] > 0) * (1 + SLIVER * size)
+        return 0.0
+
+
+_GUIDES: dict[type[Term], type[Term]] = {
+    GroupDistricts: NearMisses,
+    SeatsWon: NearWins,
+    ExcessSplits: ExcessPeople,
+}
 
 
 def guide(term: Term) -> Term | None:
     """What smooths a count when added to it. It has the count's strength, and no limits."""
     kind = _GUIDES.get(type(term))
-    if kind is None or term.joining is not Joining.SUM:
+    if kind is None or term.joining is Joining.HIGHEST:
         return None
     return kind(**{key: value for key, value in term if not key.startswith(ENDS)})
+
+
+def guide_name(name: str) -> str:
+    return f"{name}, near misses"
 
 
 def with_guides(part: Part) -> Part:
     """The part, and after its own terms a guide for each count of seats, or of sought districts."""
     guides = {
-        f"{name}, near misses": found
+        guide_name(name): found
         for name, term in part.terms.items()
         if term.strength < 0 or (term.strength and isinstance(term, SeatsWon))
         if (found := guide(term))
