@@ -44,7 +44,7 @@ def rarity(
         loaded = load_spec(spec, overrides or ())
         return find_rarity(loaded, threads or available_cpus(), allow_code, note, warn)
 
-    with stop_on_signals() as stop:
+    with stop_on_signals(resumes=False) as stop:
         found = stop.wait_for(work)
     print_text((json.dumps(asdict(found)) if as_json else printable(_in_words(found))) + "\n")
     if not found.converged:

@@ -49,7 +49,7 @@ def tune(
         path, cpus = tuning.destination(spec, output, force), threads or available_cpus()
         return path, tuning.tune(loaded, to, keys, path, cpus, allow_code, note, warn)
 
-    with stop_on_signals() as stop:
+    with stop_on_signals(resumes=False) as stop:
         path, matched = stop.wait_for(work)
     print_path(path)
     if not matched:

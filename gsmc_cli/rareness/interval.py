@@ -16,6 +16,10 @@ from gsmc_cli.sampler.weights import log_sum, normalised
 _TAIL = 0.025
 # An estimate has converged when its interval reaches no further than this factor on either side.
 CLOSE_FACTOR = 1.5
+# The halves of a chain that pass this are as well mixed as a whole one that passes a run's 1.05.
+MOST_RHAT = 1.1
+# A measure whose variance is below this never varies.
+_CONSTANT = 1e-18
 # No exponent is larger than this, so that none overflows.
 _LARGEST = 700.0
 
@@ -46,6 +50,16 @@ class Estimate:
     @property
     def is_close(self) -> bool:
         return not self.failures and self.below <= math.log(CLOSE_FACTOR)
+
+
+def split_rhat(traces: Floats) -> float:
+    """The highest over measures, from the halves of chains of shape (chains, records, measures).
+
+    Unfair starts would bias every trial alike, which their spread cannot show.
+    """
+    halves = traces.reshape(2 * len(traces), -1, traces.shape[2])
+    overall, within = halves.var(axis=(0, 1)), halves.var(axis=1, ddof=1).mean(axis=0)
+    return math.sqrt(np.max(overall / np.maximum(within, _CONSTANT), initial=1))
 
 
 def estimate(log_shares: Floats, log_weights: Floats, chains: int, foreseen: float) -> Estimate:

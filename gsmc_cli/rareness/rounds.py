@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from gsmc_cli.ensemble.manifest import new_seed
 from gsmc_cli.errors import InputError, OutOfTimeError
 from gsmc_cli.exact.scores import score_given
-from gsmc_cli.rareness.interval import CLOSE_FACTOR, Estimate, estimate
+from gsmc_cli.rareness.interval import CLOSE_FACTOR, MOST_RHAT, Estimate, estimate
 from gsmc_cli.rareness.trials import Course
 from gsmc_cli.sampler.kernels import compile_kernels
 from gsmc_cli.spec.models import Spec
@@ -61,7 +61,7 @@ def find_rarity(spec: Spec, threads: int, allow_code: bool, note: Tell, warn: Te
         if time.process_time() > deadline:
             raise OutOfTimeError
 
-    found, hindrance = None, ""
+    found, rhat, is_first, hindrance = None, 1.0, True, ""
     try:
         note(f"making a pilot, with the seed {seed}")
         course = Course.piloted(target, settings, threads, poll)
@@ -69,13 +69,13 @@ def find_rarity(spec: Spec, threads: int, allow_code: bool, note: Tell, warn: Te
         round, foreseen = 0, 0.0
         while True:
             started = time.process_time()
-            found = estimate(
-                *course.draw(round, threads, poll), course.last_chains(round), foreseen
-            )
+            log_shares, log_weights, rhat = course.draw(round, threads, poll)
+            found = estimate(log_shares, log_weights, course.last_chains(round), foreseen)
             note(f"round {round}: {share_in_words(found.share, found.interval)}")
-            shortfall = _shortfall(found, goal)
+            shortfall = max(_shortfall(found, goal), (rhat**2 - 1) / (MOST_RHAT**2 - 1))
             # The first round only sizes the next, since a stop on its own spread would favour luck.
-            if round and shortfall <= 1:
+            is_first = round == 0
+            if not is_first and shortfall <= 1:
                 break
             pace = (time.process_time() - started) / course.effort(round)
             affordable = _SURE_SHARE * (deadline - time.process_time()) / pace
@@ -87,11 +87,12 @@ def find_rarity(spec: Spec, threads: int, allow_code: bool, note: Tell, warn: Te
             round, foreseen = round + leap, 0.0 if found.failures else found.spread / 2**leap
     except OutOfTimeError as error:
         hindrance = error.refusals
+    fault = _fault(found, rhat, is_first)
     return Rarity(
         share=found.share if found else None,
         share_interval=found.interval if found else (0.0, 1.0),
-        converged=bool(found and found.is_close),
-        explanation=_verdict(found, goal, hindrance),
+        converged=not fault,
+        explanation=_verdict(found, fault, goal, hindrance),
         limits=limits,
         seed=seed,
         cpu_seconds=time.process_time() - began,
@@ -135,19 +136,29 @@ def _shortfall(found: Estimate, goal: Until) -> float:
     return max((found.below / math.log(CLOSE_FACTOR)) ** 2, found.variance * (goal.ess or 0))
 
 
-def _verdict(found: Estimate | None, goal: Until, hindrance: str) -> str:
+def _fault(found: Estimate | None, rhat: float, is_first: bool) -> str:
+    """Why the estimate has not converged, if it has not."""
+    if found is None:
+        return "there is no estimate yet"
+    if found.failures:
+        return f"{counted(found.failures, 'trial')} found no plan that meets the limits"
+    if rhat > MOST_RHAT:
+        return "the chains have not been seen to forget their starts"
+    if not found.is_close:
+        return f"the interval reaches beyond a factor of {CLOSE_FACTOR}"
+    return "only the first round was drawn, which serves to size the next" if is_first else ""
+
+
+def _verdict(found: Estimate | None, fault: str, goal: Until, hindrance: str) -> str:
     more = (
         f"The {duration(3600 * goal.cpu_hours)} of CPU time that sampler.until allows are not "
         "enough to go on. Raise its `cpu_hours`."
     )
     if found is None:
-        return " ".join(filter(None, ["Not converged: there is no estimate yet.", hindrance, more]))
-    if found.is_close:
-        close = f"Converged: independent trials agree to within a factor of {CLOSE_FACTOR}."
+        return " ".join(filter(None, [f"Not converged: {fault}.", hindrance, more]))
+    if not fault:
+        close = f"Converged: the interval lies within a factor of {CLOSE_FACTOR} of the estimate."
         return (
             close if _shortfall(found, goal) <= 1 else f"{close} Its `ess` is not yet met. {more}"
         )
-    fault = f"the trials do not agree to within a factor of {CLOSE_FACTOR}"
-    if found.failures:
-        fault = f"{counted(found.failures, 'trial')} found no plan that meets the limits"
     return f"Not converged: {fault}, so the share may well lie outside its interval. {more}"

@@ -21,10 +21,9 @@ _SIGNALS = [
 class InterruptedRunError(GsmcError):
     """A signal stopped the work."""
 
-    def __init__(self, number: int) -> None:
-        super().__init__(
-            f"stopped by {signal.Signals(number).name}. Run the same command again to resume."
-        )
+    def __init__(self, number: int, resumes: bool = True) -> None:
+        advice = "Run the same command again to resume." if resumes else "Nothing is kept."
+        super().__init__(f"stopped by {signal.Signals(number).name}. {advice}")
         self.exit_status = 128 + number
 
 
@@ -61,13 +60,13 @@ class Stop:
 
 
 @contextmanager
-def stop_on_signals() -> Iterator[Stop]:
+def stop_on_signals(resumes: bool = True) -> Iterator[Stop]:
     """Turn SIGINT, SIGTERM and SIGUSR1 into a request to stop, within the block."""
     stop = Stop()
 
     def handle(number: int, frame: object) -> None:
         stop.signal = stop.signal or number
-        stop.request(InterruptedRunError(number))
+        stop.request(InterruptedRunError(number, resumes))
 
     # Only the main thread may set a handler.
     numbers = _SIGNALS if threading.current_thread() is threading.main_thread() else []

@@ -8,7 +8,10 @@ import numpy as np
 import pytest
 
 import gsmc_cli
+from gsmc_cli.exact.counting import count_plans
 from gsmc_cli.rareness.interval import estimate
+from gsmc_cli.target.prepare import prepare
+from tests.docs.pages import ROOT
 from tests.report.test_cases import gsmc, text_of
 from tests.sampler.small import case
 from tests.sampler.test_exact_stages import CASES, CUTS, EXCESS
@@ -61,6 +64,19 @@ def test_a_higher_ess_narrows_the_interval_round_the_truth(spec, name):
     low, high = found.share_interval
     assert high / low < 1.45
     assert abs(math.log(found.share / exact_share(**CASES[name]))) < math.log(high / low)
+
+
+@slow
+def test_starts_that_every_trial_shares_are_forgotten():
+    """So strong a term collapses the splits, and their plans have too few cut edges."""
+    free = gsmc_cli.load_spec(ROOT / "configs" / "grid-7x7.yaml")
+    by_cuts = count_plans(prepare(free)[0]).probability_by_cuts
+    tilted = by_cuts * np.exp(4.0 * np.arange(len(by_cuts)))
+    term = "constraints=[{type: cut_edges, strength: -4, max: 41}]"
+    keys = [term, "sampler.seed=1", "sampler.particles=100"]
+    found = gsmc_cli.rarity(gsmc_cli.load_spec(ROOT / "configs" / "grid-7x7.yaml", keys), threads=1)
+    assert found.converged
+    assert found.share_interval[0] < tilted[:42].sum() / tilted.sum() < found.share_interval[1]
 
 
 @pytest.mark.parametrize("spread", [0.1, 0.5, 1.0])

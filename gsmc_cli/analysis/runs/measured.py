@@ -1,7 +1,6 @@
 """Reading the runs of an ensemble, and keeping of each only its statistics and its lineage."""
 
 import threading
-from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from dataclasses import dataclass
@@ -142,7 +141,8 @@ def _lineage(chain: Ints, ancestors: Ints | None, steps: Sequence[Step]) -> Line
     chain = np.cumsum(np.diff(chain, prepend=chain[0]) != 0)
     splits = dict.fromkeys((step.part, step.regions, step.stage) for step in steps if step.tries)
     # Each part's columns lie together, although its stages come after the splits of all parts.
-    parts = np.array(list(Counter(part for part, *_ in splits).elements()))
+    order = list(dict.fromkeys(step.part for step in steps))
+    parts = np.array(sorted((part for part, *_ in splits), key=order.index))
     if ancestors is None or ancestors.shape[1] != len(parts):
         # The order of a single chain says all there is to say of how its plans are related.
         return Lineage(chain, [] if chain[-1] == 0 else None)
