@@ -174,19 +174,30 @@ def test_threads_and_interruptions_change_nothing(kind, eager):
     assert untimed(steps) == untimed(rows)
 
 
+def legislature(limit):
+    keys = {"population": {"column": "pop", "tolerance": 0.15}, "districts": 30}
+    return auto(make_target(map=scattered_map(300, 1), constraints=[limit], **keys), particles=32)
+
+
 @pytest.mark.exhaustive
 def test_a_legislature_reaches_a_rare_limit_even_if_its_stages_fall_short():
-    keys = {"population": {"column": "pop", "tolerance": 0.15}, "districts": 30}
-    limit = [{"type": "total_splits", "by": "county", "max": 36}]
-    target = make_target(map=scattered_map(300, 1), constraints=limit, **keys)
-    request = auto(target, particles=32)
+    request = legislature({"type": "total_splits", "by": "county", "max": 36})
     design = designed(request)
     assert design.growth == "chains"
     last = design.stages[-1].model_copy(update={"spacing": 1})
     short = design.model_copy(update={"stages": (design.stages[0], last)})
     plans, _ = draw(request, short, 1, 1)
     assert plans.scores["total_splits"].max() <= 36
-    assert_valid(target, replace(plans, assignment=plans.assignment[::50], seats=plans.seats[::50]))
+    assert_valid(request.target, plans)
+
+
+@pytest.mark.exhaustive
+def test_a_guided_pilot_reaches_its_limit(monkeypatch):
+    monkeypatch.setattr("gsmc_cli.sampler.pilot.stages._WAITS_UNGUIDED", 0)
+    request = legislature({**EXCESS, "max": 9})
+    design = designed(request)
+    assert guide_name("excess_splits") in staged_terms(design.stages)
+    assert draw(request, design, 1, 1)[0].scores["excess_splits"].max() <= 9
 
 
 @pytest.mark.exhaustive
