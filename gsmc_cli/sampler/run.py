@@ -1,8 +1,8 @@
 """The one loop that draws a run, by following a design. It chooses nothing.
 
 A batch of particles is split, and led by stages to any limits that the splits left out. A few are
-resampled by weight, and each of those starts a Markov chain on the target.
-That is the last step of waste-free SMC (Dau and Chopin, 2022).
+resampled by weight, and each of those starts a Markov chain on the target. That is the last step of
+waste-free SMC (Dau and Chopin, 2022).
 """
 
 import math

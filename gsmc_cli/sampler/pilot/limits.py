@@ -53,7 +53,8 @@ def find_route(
         except RefusedError as refused:
             staged |= totals | {refused.term}
         except UnreachedError as unreached:
-            # Where moves cannot reach the plans, more patient splits still may.
+            # Where moves cannot reach the plans, more patient splits still may. If they fail too,
+            # it is the stages that can tell the user how near they came.
             try:
                 return Route(*split(team, _MOST_REFUSALS**2), ())
             except (RefusedError, DeadEndError, OutOfTimeError):

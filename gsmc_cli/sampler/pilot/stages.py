@@ -28,7 +28,8 @@ _CORRELATIONS = (0.3, 0.7)
 _EVEN_SHARE = 0.6
 _LAST_SHARE = 0.2
 # Where this share of the records have the best score among them, more pressure would only stop the
-# chains from moving. The chains are then lengthened, and after so many such waits they are guided.
+# chains from moving. The chains are then lengthened. After so many such waits in a row, the pilot
+# begins again with guides, if it has any.
 _PLATEAU = 0.8
 _WAITS_UNGUIDED = 3
 # An attempt that fails is made again with this many times the effort, for as long as that helps.
@@ -72,14 +73,13 @@ class _Leader:
         approach, times, is_guided = Approach(), self.problem.settings.mcmc_effort, False
         with approach.watched():
             while True:
-                before = approach.gap
                 approach.begin(times)
                 try:
                     if found := self._attempt(approach, times, is_guided):
                         return found
                 except UnreachedError:
                     if is_guided or not self.problem.guides:
-                        if times > self.problem.settings.mcmc_effort and approach.gap >= before:
+                        if times > self.problem.settings.mcmc_effort and not approach.has_gained:
                             raise
                         times *= _MORE_EFFORT
                 is_guided = True
@@ -93,6 +93,7 @@ class _Leader:
         wider = max(1.0, math.sqrt(times))
         fewest, most = round(wider * _FEWEST_CHAINS), wider * particles / _PARTICLES_A_CHAIN
         stages: list[Stage] = []
+        # The times that the present stage has been lengthened, and the spacing of those walks.
         waits, waited = 0, 0.0
         while is_guided or not problem.guides or waits < _WAITS_UNGUIDED:
             affordable = times * self.effort / (_RECORDS * spacing * max(self.gait.effort, 1))
@@ -112,12 +113,8 @@ class _Leader:
             approach.note(walked)
             change = _change(walked, pressures, is_guided)
             if not change.any():
-                plans, waits, waited, spacing = (
-                    walked.ends,
-                    waits + 1,
-                    waited + spacing,
-                    2 * spacing,
-                )
+                plans, waits, waited = walked.ends, waits + 1, waited + spacing
+                spacing *= 2
                 continue
             stages.append(stage)
             pressures = pressures + change

@@ -140,7 +140,13 @@ class Approach:
     def begin(self, patience: float) -> None:
         """An attempt may make this many times `max_tries` proposals without coming nearer."""
         # Its gap when that last fell by enough, and the proposals since then.
-        self._patience, self._mark, self._idle = max(1, patience), math.inf, 0.0
+        self._mark, self._idle = math.inf, 0.0
+        self._patience, self._earlier = max(1, patience), self.gap
+
+    @property
+    def has_gained(self) -> bool:
+        """Whether this attempt has come clearly nearer than those before it."""
+        return self.gap < (1 - _PROGRESS) * self._earlier
 
     def note(self, walked: Walk) -> None:
         problem = walked.problem
@@ -153,7 +159,7 @@ class Approach:
             self.gap = float(gaps.min())
             self._nearest = _in_words(problem, walked.scores[gaps.argmin(), problem.columns])
         self._idle += len(distances) * walked.stage.spacing
-        if gaps.min() < (1 - _PROGRESS) * self._mark:
+        if gaps.min() <= (1 - _PROGRESS) * self._mark:
             self._mark, self._idle = float(gaps.min()), 0.0
         if self._idle > self._patience * problem.settings.max_tries:
             raise self.failure(f" {self._idle:,.0f} further proposals came hardly any nearer.")

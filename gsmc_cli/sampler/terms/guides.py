@@ -93,7 +93,8 @@ def with_guides(part: Part) -> Part:
     guides = {
         guide_name(name): found
         for name, term in part.terms.items()
-        if term.strength < 0 or (term.strength and isinstance(term, SeatsWon))
+        if (term.strength < 0 and isinstance(term, GroupDistricts))
+        or (term.strength and isinstance(term, SeatsWon))
         if (found := guide(term))
     }
     return replace(part, terms={**part.terms, **guides})
