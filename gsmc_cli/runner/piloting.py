@@ -43,11 +43,15 @@ def freeze_design(
 
     assert coming.brief is not None
     brief, known, began = coming.brief, len(coming.designs), time.process_time()
+    last = 0.0
 
     def poll(share: float) -> None:
+        nonlocal last
         reporter.piloted(share)
-        if share > 0 and (spent := time.process_time() - began) > _TELLING_SECONDS:
+        # Stages that come no nearer to their limits say nothing of the time that is left.
+        if share > last and (spent := time.process_time() - began) > _TELLING_SECONDS:
             clock.foresee(spent * (1 - share) / share, "the pilot alone", reporter)
+        last = share
         stop.check()
         clock.check()
 

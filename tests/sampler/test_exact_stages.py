@@ -32,6 +32,7 @@ from tests.sampler.small import (
     settings,
 )
 from tests.sampler.test_designs import Interrupted, auto, designed, interrupt
+from tests.sampler.test_exact_parts import fixed_case
 from tests.sampler.test_exact_terms import TERMS
 from tests.sampler.test_runs import assert_same, assert_valid, untimed
 from tests.sampler.tiers import first_quick
@@ -214,3 +215,11 @@ def test_a_limit_that_cannot_be_reached_is_named_with_the_best_score():
     request = auto(make_target(constraints=[{**CUTS, "min": 18}]), max_tries=10_000)
     with pytest.raises(StalledError, match=r"scores 17 on the term `cut_edges` \(`min` 18\)"):
         first_design(request)
+
+
+@pytest.mark.exhaustive
+def test_stages_see_the_fixed_districts(eager):
+    keys = {"districts": 6, "seats": 8, "sizes": {"min": 1, "max": 2}}
+    target, exact = fixed_case({2, 8, 14}, constraints=[{**EXCESS, "max": 4}], **keys)
+    comparison = compared(*staged(target), exact)
+    assert comparison.passed, comparison.summary

@@ -268,7 +268,9 @@ class _Trial:
 
         single = request.plans * self.split_effort
         single *= single_pass_times(request.target, request.settings) / math.sqrt(2)
-        judged = _JUDGED_UNIT * len(request.target.map) + _JUDGED_DISTRICT * request.districts
+        judged: float = (
+            _JUDGED_UNIT * len(request.target.map) + _JUDGED_DISTRICT * request.districts
+        )
         judged *= request.plans
         single += staged_effort
         judged += staged_effort * (growth == "chains")
