@@ -4,7 +4,7 @@ Each record has a mass. That of a chain's state is its batch's weight, times the
 batch's chains' time that it stands for.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -53,10 +53,18 @@ def chosen_plans(records: Iterable[Plans], rows: Ints, log_masses: Floats) -> It
         held.append(some_plans(plans, sorted_rows[first:end] - read))
         read += len(plans.weight)
         if end > done and rising[done:end].max() == end - 1:
-            joined, order = join_plans(held), np.argsort(rising[done:end])
-            size = max(1, BATCH_LABELS // joined.assignment.shape[1])
+            order = np.argsort(rising[done:end])
+            size = max(1, BATCH_LABELS // plans.assignment.shape[1])
             for start in range(0, len(order), size):
                 logs = log_weights[done:end][start : start + size]
-                some = some_plans(joined, order[start : start + size])
+                some = _gathered(held, order[start : start + size])
                 yield replace(some, weight=np.exp(logs), log_weight=logs)
             held, done = [], int(end)
+
+
+def _gathered(batches: Sequence[Plans], rows: Ints) -> Plans:
+    """These rows of the batches laid end to end, without a second copy of them all."""
+    starts = np.cumsum([0, *(len(plans.weight) for plans in batches)])
+    owner = np.searchsorted(starts, rows, side="right") - 1
+    pieces = [some_plans(batches[i], rows[owner == i] - starts[i]) for i in np.unique(owner)]
+    return some_plans(join_plans(pieces), np.argsort(np.argsort(owner, kind="stable")))

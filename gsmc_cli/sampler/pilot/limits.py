@@ -56,7 +56,8 @@ def find_route(
             # Where moves cannot reach the plans, more patient splits still may. If they fail too,
             # it is the stages that can tell the user how near they came.
             try:
-                return Route(*split(team, _MOST_REFUSALS**2), ())
+                patience = _MOST_REFUSALS**2 * max(1, team[0].problem.settings.mcmc_effort)
+                return Route(*split(team, patience), ())
             except (RefusedError, DeadEndError, OutOfTimeError):
                 raise unreached from None
 

@@ -117,14 +117,17 @@ def take_stage(
 ) -> tuple[Generation, StepRecord]:
     """Draw the next generation, leaving `parents` as they were."""
     walked, approach = walk(workers, parents, stage, particles, rng, poll), Approach()
+    walks = 1
     with approach.watched():
         while following is None and not len(walked.meets):
             approach.note(walked)
             if not stage.persists:
                 raise approach.failure()
             more = walk(workers, walked.ends, stage, particles, rng, portion(poll, 1, 1))
-            walked = replace(more, moves=walked.moves + more.moves)
-    return walked.weighed(following)
+            walked, walks = replace(more, moves=walked.moves + more.moves), walks + 1
+    generation, record = walked.weighed(following)
+    # The walks that found nothing count in the mean weight too.
+    return replace(generation, log_z=generation.log_z - math.log(walks)), record
 
 
 class Approach:
@@ -168,7 +171,7 @@ class Approach:
         return UnreachedError(
             f"the stages did not reach the limits. {self._nearest}{why}\n"
             "To go on, do one of these:\n"
-            "  relax a limit, or replace it by a `strength`\n"
+            "  relax a limit, or for a sample replace it by a `strength`\n"
             "  raise `sampler.mcmc_effort`, if such plans exist but are hard to reach"
         )
 
