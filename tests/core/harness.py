@@ -35,7 +35,7 @@ def grown(problem, regions, count=30):
     workers, rng = Workers(problem, 1), np.random.default_rng(1)
     generation = first_generation(workers, count, rng, no_poll)
     while generation.particles.regions < regions:
-        generation = _Tuner(problem.settings).step(0, workers, generation, rng, no_poll)[0]
+        generation = _Tuner(problem.settings, np.inf).step(0, workers, generation, rng, no_poll)[0]
     return workers, generation.particles
 
 
