@@ -77,9 +77,10 @@ def test_a_keep_and_not_the_parents_is_blamed_in_a_nested_sample(tmp_path, folde
 
 
 def test_a_rare_limit_ends_with_the_time_and_is_named(tmp_path, folder):
+    """With a number of moves there are no stages, which would reach it."""
     keys = GRID | {"map": {"grid": [8, 8]}, "constraints": [{"type": "cut_edges", "min": 42}]}
     spec = write_spec(tmp_path / "s.yaml", **keys, sampler=sampler(200, {"cpu_hours": 3e-4}))
-    result = gsmc("sample", spec, "-o", folder, "--threads", 1)
+    result = gsmc("sample", spec, "-o", folder, "--threads", 1, "--set=sampler.mcmc_accepts=0")
     assert (result.exit_code, result.stdout) == (4, f"{folder}\n")
     assert "The limit of the term `cut_edges` refused" in result.stderr
     assert "until.cpu_hours" in result.stderr
