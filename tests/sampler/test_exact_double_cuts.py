@@ -80,8 +80,8 @@ CASES = {
     "parts": lambda: case(**PARTS),
 }
 ONE_PART = list(CASES)[:-2]
-# Enough for a wrong ratio to show where moves are seldom accepted.
-PROPOSALS = {"tight": 200, "blocks": 100}
+# Where moves are seldom accepted, a wrong ratio needs more of them, and more plans, to show.
+EFFORT = {"tight": {"proposals": 50, "count": 6 * PARTICLES}, "blocks": {"proposals": 100}}
 DEVIATION = {"cut_rule": "deviation", "cut_alpha": 6}
 
 
@@ -111,7 +111,7 @@ def test_settings_leave_the_target_alone(keys):
 def test_moves(name, keys):
     target, exact = CASES[name]()
     keys = {"space": "graph", "double_cuts": True, **keys}
-    runs, changed = moved_exact_draws(target, exact, keys, PROPOSALS.get(name, 40))
+    runs, changed = moved_exact_draws(target, exact, keys, **EFFORT.get(name, {"proposals": 40}))
     assert changed > 0.3
     comparison = compare_plans(exact, runs, None, ALPHA)
     assert comparison.passed, comparison.summary
@@ -200,7 +200,7 @@ from tests.sampler.test_exact_double_cuts import *
 target, exact = CASES["tight"]()
 assert not compare(target, exact, double_cuts=True).passed
 keys = {"space": "graph", "double_cuts": True}
-runs, _ = moved_exact_draws(target, exact, keys, PROPOSALS["tight"])
+runs, _ = moved_exact_draws(target, exact, keys, **EFFORT["tight"])
 assert not compare_plans(exact, runs, None, ALPHA).passed
 """
 
