@@ -75,6 +75,16 @@ def interval_over_runs(value: float, error: float, diagnosis: Diagnosis) -> Inte
     return mean_interval(value, error, len(diagnosis.runs) - 1, (-math.inf, math.inf))
 
 
+def log_z(diagnosis: Diagnosis) -> str:
+    """What can be said of log Z, whose error is that of Z as a share of Z."""
+    value = diagnosis.log_z
+    interval = interval_over_runs(value, diagnosis.log_z_error, diagnosis)
+    # The interval of Z itself then reaches 0, and a few runs may hold nearly all of the mean.
+    if value - interval[0] >= 1:
+        return "the runs differ too much to estimate it"
+    return f"its logarithm is estimated at {with_interval(value, interval, otherwise=1)}"
+
+
 def change(value: float, interval: Interval, factor: float = 1) -> str:
     """A change with its sign. Without an interval, nothing shows how many digits it deserves."""
     if not math.isfinite(value + sum(interval)):

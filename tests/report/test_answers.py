@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from gsmc_cli.analysis.comparison.partisan import Partisanship
+from gsmc_cli.analysis.runs.steps import pooled_log_z
 from gsmc_cli.report import district_tables, wording
 from gsmc_cli.report.answers import NOT_ESTABLISHED, answers
 from gsmc_cli.spec.report_section import Report
@@ -168,3 +169,12 @@ def test_a_quantile_is_rounded_to_the_sample_but_never_past_the_plan(diagnosis):
     row = replace(gap, estimate=replace(gap.estimate, mean_interval=(0.065, 0.095), **spread))
     assert (row.median, row.middle) == ("8%", "3% to 15%")
     assert row.middle_beside(0.029) == "2.9% to 15%"
+
+
+@pytest.mark.parametrize(
+    ("by_run", "is_given"), [([700.1, 700.2, 700.3, 700.2], True), ([688, 705, 692, 710], False)]
+)
+def test_log_z_is_not_given_where_one_run_outweighs_the_others(diagnosis, by_run, is_given):
+    value, error = pooled_log_z(by_run)
+    found = replace(diagnosis, log_z=value, log_z_error=error, runs=diagnosis.runs[:1] * 4)
+    assert bool(re.search(r"\d", wording.log_z(found))) == is_given
