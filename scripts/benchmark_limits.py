@@ -36,7 +36,7 @@ COUNTY_LINE = (
 SAMPLES = {
     "ohio": ("ohio-15", 600, [CAPS]),
     "ohio-soft": ("ohio-15", 600, [CAPS, "hierarchy=[]", "crossing_weights={county: 0.1}"]),
-    "texas": ("texas-150", 3600, [COUNTY_LINE]),
+    "texas": ("texas-150", 1800, [COUNTY_LINE]),
 }
 NAMES = ["grid", "wisconsin", *SAMPLES]
 
